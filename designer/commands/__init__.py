@@ -1,0 +1,1 @@
+"""The commands of `cusum-design`, one to a module."""
