@@ -1,0 +1,35 @@
+"""What compiling a spec yields: the artifact, and what the summary and the report say about it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from edge_runtime.artifact import Artifact, Kind
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Mean delay in samples against `x`, which `label` names for a reader."""
+
+    label: str
+    x: tuple[float, ...]
+    delay: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """How fast one change is found. The curves cost time, so they are worked out when called."""
+
+    name: str
+    smallest: str  # the hardest case of the change, in plain words and the user's units
+    delay: float  # mean samples to the alarm in that case
+    kind: Kind
+    by_size: Callable[[], Curve]  # x: the size of the change, 1 being the hardest case
+    by_arl: Callable[[], Curve]  # x: samples between false alarms
+
+
+@dataclass(frozen=True)
+class Design:
+    artifact: Artifact
+    outlooks: tuple[Outlook, ...]
+    rests_on: tuple[str, ...]  # what the promise assumes, a sentence each
+    notes: tuple[str, ...] = ()  # what else the user should know, a sentence each
