@@ -25,7 +25,8 @@ class Detector:
     """g = ½ zᵀHz + hᵀz + offset, where z is the input less the artifact's `center`.
 
     S ← max(S, 0) + min(g, cap) raises at S ≥ b. From then on R ← max(R, 0) + min(−g, clear_cap)
-    clears at R ≥ `clear`.
+    clears at R ≥ `clear`. The detector with the index `partner` goes into alarm along with this one,
+    and so keeps the incident open until it has cleared too.
     """
 
     name: str
@@ -36,6 +37,7 @@ class Detector:
     clear: float
     cap: float | None = None
     clear_cap: float | None = None
+    partner: int | None = None
 
     def support(self) -> NDArray[np.bool_]:
         """Which inputs the detector needs."""

@@ -52,6 +52,24 @@ class Quadratic:
             H += (product + product.T) / 2
         return H
 
+    def form(self, z: Array) -> Array | float:
+        """zᵀHz for one z, or for one per row."""
+        total: Array | float = 0.0
+        if self.diagonal is not None:
+            total = (z * z).dot(self.diagonal)
+        if self.factors is not None:
+            total = total + (z.dot(self.factors.T) ** 2).dot(self.weights)
+        if self.full is not None:
+            product = z.dot(self.full)
+            total = total + (product.dot(z) if z.ndim == 1 else np.einsum("ij,ij->i", product, z))
+        return total
+
+    def entry(self, j: int) -> float:
+        """H[j, j]."""
+        parts = self.diagonal, self.factors, self.full
+        size = next(part.shape[-1] for part in parts if part is not None)
+        return float(self.form(np.eye(1, size, j)[0]))
+
     def support(self) -> NDArray[np.bool_]:
         """Which inputs have a non-zero coefficient."""
         parts = [np.atleast_2d(p) for p in (self.diagonal, self.factors, self.full) if p is not None]

@@ -1,0 +1,98 @@
+"""What stands between one stream's raw samples and its detectors: the condition, gaps in time, the filter."""
+
+import math
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from edge_runtime.artifact import Artifact
+from edge_runtime.increments import tame
+from edge_runtime.quadratic import Array
+from edge_runtime.signals import Signals, fill_forward
+
+GAP = 2.5  # periods; a longer wait between two samples counts as samples missed
+_SHORT = 8  # rows; a shorter stretch is faster one by one
+
+
+class Front:
+    """A sample outside the condition comes out as all NaN, and is a gap to the filter."""
+
+    __slots__ = ("_gate", "_inputs", "_period", "_signals", "_skipped", "_time", "_width", "paused")
+
+    def __init__(self, artifact: Artifact) -> None:
+        self._width, self._inputs = len(artifact.channels), len(artifact.center)
+        self._period = artifact.sample_period or math.inf
+        self._signals = Signals(artifact.filter) if artifact.filter else None
+        self._gate = None
+        if condition := artifact.condition:
+            lower = -math.inf if condition.lower is None else condition.lower
+            upper = math.inf if condition.upper is None else condition.upper
+            self._gate = artifact.channels.index(condition.channel), lower, upper
+        self.paused, self._skipped, self._time = False, 0, math.nan
+
+    def state(self) -> list[Any]:
+        return [self.paused, self._skipped, float(self._time), self._signals and self._signals.state()]
+
+    def restore(self, state: list[Any]) -> None:
+        self.paused, self._skipped, self._time, signals = state
+        if self._signals:
+            self._signals.restore(signals)
+
+    def hold(self, inputs: list[np.ndarray]) -> None:
+        """Freeze the baselines behind these inputs, and free the others."""
+        if self._signals:
+            held = self._signals.baseline.held
+            held[:] = False
+            for some in inputs:
+                held[some % self._width] = True
+
+    def relearn(self) -> None:
+        if self._signals:
+            self.hold([])
+            self._signals.baseline.relearn(np.ones(self._width, bool))
+
+    def step(self, x: Array, time: float) -> Array:
+        x = tame(x)
+        if self._gate and not math.isnan(reading := x.item(self._gate[0])):
+            self.paused = not self._gate[1] <= reading <= self._gate[2]
+        if self.paused:
+            self._skipped += 1
+            return np.full(self._inputs, np.nan)
+        self._resume(time)
+        return self._signals.step(x) if self._signals else x
+
+    def run(self, X: Array, times: Array) -> Array:
+        """As `step` on each row, a stretch without pauses or gaps at a time."""
+        X = tame(X)
+        paused = self._pauses(X)
+        breaks = (paused[1:] != paused[:-1]) | (np.diff(times) > GAP * self._period)
+        edges = [0, *(np.flatnonzero(breaks) + 1).tolist(), len(X)]
+        parts = [self._stretch(X[a:b], times[a:b], bool(paused[a])) for a, b in pairwise(edges)]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def _pauses(self, X: Array) -> np.ndarray:
+        if not self._gate:
+            return np.zeros(len(X), bool)
+        channel, lower, upper = self._gate
+        readings = fill_forward(X[:, channel, None])[:, 0]
+        return np.where(np.isnan(readings), self.paused, (readings < lower) | (readings > upper))
+
+    def _stretch(self, X: Array, times: Array, paused: bool) -> Array:
+        self.paused = paused
+        if paused:
+            self._skipped += len(X)
+            return np.full((len(X), self._inputs), np.nan)
+        self._resume(times.item(0))
+        self._time = times.item(-1)
+        if not self._signals:
+            return X
+        return np.array([self._signals.step(x) for x in X]) if len(X) < _SHORT else self._signals.run(X)
+
+    def _resume(self, time: float) -> None:
+        waited = (time - self._time) / self._period
+        self._time = time
+        if self._skipped or waited > GAP:
+            if self._signals:
+                self._signals.skip(max(self._skipped, min(waited, 1e15) - 1 if waited > GAP else 0))
+            self._skipped = 0
