@@ -1,0 +1,104 @@
+"""Which of a table's columns, or of a long table's series, are the channels."""
+
+from collections.abc import Callable, Iterator, Sequence
+from difflib import get_close_matches
+from typing import NamedTuple
+
+import numpy as np
+
+from designer.progress import stage
+from designer.recordings.names import find, require
+from designer.recordings.options import Request
+from designer.recordings.recording import Notes, quote, quote_all
+from edge_runtime.errors import CusumError
+from edge_runtime.quadratic import Array
+
+Read = Callable[[int], Array | None]  # the numbers of the candidate in this place, or None if it is text
+
+
+class Channel(NamedTuple):
+    name: str
+    place: int  # among the candidates
+    values: Array
+
+
+def pick_channels(request: Request, names: list[str], read: Read, kind: str, notes: Notes) -> list[Channel]:
+    wanted = request.channels
+    if wanted is None:
+        channels = _all_channels(request.ignore, names, read, kind, notes)
+    else:
+        channels = _named_channels(wanted, names, read, kind, notes)
+    picked = []
+    with stage("Reading numbers", len(names if wanted is None else wanted)) as advance:
+        for channel in channels:
+            picked.append(channel)
+            advance(1)
+    if not picked:
+        raise CusumError(
+            f"no {kind} of numbers is left among {quote_all(filter(None, names))}. "
+            "Check --ignore, --separator and --decimal."
+        )
+    return picked
+
+
+def _named_channels(
+    wanted: Sequence[str], names: list[str], read: Read, kind: str, notes: Notes
+) -> Iterator[Channel]:
+    """The channels that an artifact needs."""
+    found = [_match(channel, wanted, names, kind) for channel in wanted]
+    for channel, name in zip(wanted, found, strict=True):
+        if name != channel:
+            notes.say(f"The {kind} {quote(name)} is taken for the channel {quote(channel)}.")
+        values = _read_once(name, names, read)
+        if values is None:
+            raise CusumError(
+                f"the {kind} {quote(name)} holds mostly text, not numbers. Check --decimal and --separator."
+            )
+        yield Channel(channel, names.index(name), values)
+
+
+def _match(channel: str, wanted: Sequence[str], names: list[str], kind: str) -> str:
+    if channel in names:
+        return channel
+    free = [name for name in names if name not in wanted]
+    rivals = [name for name in free if name.endswith(f".{channel}")]
+    if len(rivals) > 1 and kind != "column":
+        raise CusumError(
+            f"the channel {quote(channel)} could be {quote_all(rivals, 4)}. "
+            "Pick one with --where COLUMN=VALUE."
+        )
+    return find(channel, free) or require(channel, free or [""], "the channel of that name", kind)
+
+
+def _all_channels(
+    ignore: Sequence[str], names: list[str], read: Read, kind: str, notes: Notes
+) -> Iterator[Channel]:
+    """Everything that holds numbers."""
+    ignored = {_ignored(name, ignore, names, kind, notes) for name in ignore}
+    left_out: dict[str, list[str]] = {"as text": [], "as empty": []}
+    for name in dict.fromkeys(name for name in names if name and name not in ignored):
+        values = _read_once(name, names, read)
+        if values is None or np.isnan(values).all():
+            left_out["as text" if values is None else "as empty"].append(name)
+        else:
+            yield Channel(name, names.index(name), values)
+    for reason, unused in left_out.items():
+        if unused:
+            notes.say(f"Left out {reason}: {quote_all(unused)}.")
+
+
+def _ignored(name: str, ignore: Sequence[str], names: list[str], kind: str, notes: Notes) -> str | None:
+    """Of several recordings only some may have the column, so only a likely misspelling is an error."""
+    if found := find(name, names):
+        return found
+    others = [other for other in names if other not in ignore]
+    if get_close_matches(name.casefold(), map(str.casefold, others), cutoff=0.81):
+        return require(name, others, "--ignore", kind)
+    notes.warn(f"there is no {kind} {quote(name)} to --ignore.")
+    return None
+
+
+def _read_once(name: str, names: list[str], read: Read) -> Array | None:
+    if names.count(name) > 1:
+        raise CusumError(f"{names.count(name)} columns are called {quote(name)}. Rename all but one of them.")
+    return read(names.index(name))

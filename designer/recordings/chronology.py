@@ -1,0 +1,146 @@
+"""Time zones, the hour that comes twice, the order of rows and their period."""
+
+import math
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from designer.recordings.recording import Indices, Mask, Notes, count
+from designer.recordings.stamps import Stamps
+from edge_runtime.errors import CusumError
+from edge_runtime.quadratic import Array
+from edge_runtime.times import rfc3339
+
+_HOUR = 3600.0
+_ROUND_PERIODS = [*(m * 10.0**p for p in range(-6, 2) for m in (1, 2, 2.5, 5)), 3, 4, 6, 15, 30]
+_ROUND_PERIODS += [60 * minutes for minutes in (1, 2, 3, 5, 10, 15, 20, 30, 60, 120, 360, 720, 1440)]
+
+
+def to_utc(stamps: Stamps, zone: str | None, series: Indices | None, notes: Notes) -> Array:
+    """`series` numbers the channel of each row of a long table, since each passes the repeated hour."""
+    seconds, local = stamps.seconds, stamps.local & np.isfinite(stamps.seconds)
+    if zone is None or not local.any():
+        return seconds
+    early, late = (_assume(seconds[local], zone, choice) for choice in ("earliest", "latest"))
+    times, doubt = seconds.copy(), np.zeros(len(seconds))
+    times[local], doubt[local] = early, late - early
+    for members in _runs(seconds, series) if doubt.any() else ():
+        twice = members[doubt[members] > 0]
+        for night in np.unique(seconds[twice] // 86400):
+            rows = twice[seconds[twice] // 86400 == night]
+            times[rows] += doubt[rows] * _second_pass(seconds[rows], began_within=rows[0] == members[0])
+    if lost := np.isnan(times[local]).sum():
+        notes.warn(
+            f"{count(lost, 'row')} left out: they lie in the hour that {zone} has twice, and their order "
+            "does not show in which. Export the times in UTC to keep them."
+        )
+    return times
+
+
+def _assume(wall: Array, zone: str, choice: str) -> Array:
+    naive = pa.array(np.round(wall * 1e6).astype(np.int64), pa.timestamp("us"))
+    try:
+        return pc.assume_timezone(naive, zone, ambiguous=choice).cast(pa.int64()).to_numpy() / 1e6
+    except pa.ArrowInvalid as error:
+        detail = str(error).splitlines()[0].rpartition("': ")[2].partition(" is in a gap")[0]
+        raise CusumError(
+            f"the time {detail.removesuffix('.000000')} does not exist in {zone}, whose clocks skip it. "
+            "Check --timezone; for a clock that ignores daylight saving, give one like Etc/GMT-1 (UTC+1)."
+        ) from error
+
+
+def _runs(times: Array, series: Indices | None) -> list[Indices]:
+    """The rows that have a time, as they were written, oldest first: all together, or channel by channel."""
+    known = np.flatnonzero(np.isfinite(times))
+    steps = np.diff(times[known])
+    by_time = min((steps < 0).sum(), (steps > 0).sum()) <= 1 and (series is None or _mixed(series))
+    if series is None or by_time:
+        runs = [known]
+    else:
+        grouped = known[np.argsort(series[known], kind="stable")]
+        runs = np.split(grouped, np.flatnonzero(np.diff(series[grouped])) + 1)
+    return [run[::-1] if _descends(times[run]) else run for run in runs if len(run)]
+
+
+def _mixed(series: Indices) -> bool:
+    return bool(np.count_nonzero(np.diff(series)) > series.max())
+
+
+def _descends(times: Array) -> bool:
+    steps = np.diff(times)
+    return bool((steps < 0).sum() > (steps > 0).sum())
+
+
+def _second_pass(wall: Array, began_within: bool) -> Array:
+    """For the rows of a repeated hour: 0 in its first pass, 1 in its second, NaN if there is no telling."""
+    steps = np.diff(wall)
+    turns = np.flatnonzero(steps < 0) if (steps < 0).any() else np.flatnonzero(steps == 0)
+    if len(turns) > 1:
+        return np.full(len(wall), np.nan)
+    return (
+        (np.arange(len(wall)) > turns[0]).astype(float)
+        if len(turns)
+        else np.full(len(wall), 1.0 * began_within)
+    )
+
+
+def in_order(times: Array, series: Indices | None, has_zone: bool, notes: Notes) -> Indices:
+    """The rows that have a time, oldest first. Rows with equal times keep their order."""
+    known = np.flatnonzero(np.isfinite(times))
+    if (np.diff(times[known]) >= 0).all():
+        return known
+    runs = _runs(times, series)
+    key = times if has_zone else _unfolded(times, runs, notes)
+    rows = np.concatenate(runs)
+    rows = rows[np.argsort(key[rows], kind="stable")]
+    if series is None and (np.diff(rows) < 0).any():
+        notes.say(
+            "The rows are not in time order in the file. They are sorted, and numbered from the oldest."
+        )
+    return rows
+
+
+def _unfolded(times: Array, runs: list[Indices], notes: Notes) -> Array:
+    """Times that go on rising where the clock was set back an hour, so that sorting keeps both apart."""
+    folds = [(run, fold) for run in runs if (fold := _fold(times[run])) is not None]
+    if not folds:
+        return times
+    turn = max(times[run[fold - 1]] for run, fold in folds)
+    later: Mask = times > turn
+    for run, fold in folds:
+        later[run[fold:]] = True
+    notes.warn(
+        f"the clock goes back an hour after {rfc3339(turn)}, as when daylight saving ends. The rows keep "
+        "their order. For true times, name the zone with --timezone, such as Europe/Berlin."
+    )
+    return times + _HOUR * later
+
+
+def _fold(times: Array) -> int | None:
+    """The first row after the clock was set back an hour, in a series that is otherwise in order."""
+    steps = np.diff(times)
+    back = np.flatnonzero(steps < 0)
+    if len(back) != 1 or len(steps) < 3:
+        return None
+    fold, usual = int(back[0]) + 1, float(np.median(steps))
+    by_an_hour = 0 <= steps[fold - 1] + _HOUR <= min(5 * usual + 60, _HOUR / 2)
+    overlaps = times[0] <= times[-1]  # two pieces joined in the wrong order do not
+    late_row = fold < len(steps) and steps[fold] >= _HOUR
+    return fold if by_an_hour and overlaps and not late_row else None
+
+
+def period_of(times: Array) -> float | None:
+    """The usual time between samples, as a round number where jitter allows."""
+    steps = np.diff(times)
+    moves = steps[steps > 0]
+    if not len(moves):
+        return None
+    usual = float(np.median(moves))
+    if len(moves) < 0.8 * len(steps):  # stamps coarser than the period, as when the seconds are left out
+        per_stamp = np.diff(np.flatnonzero(steps > 0))
+        usual /= float(per_stamp.mean()) if len(per_stamp) else len(times) / 2
+    elif len(near := moves[np.abs(moves - usual) < usual / 2]):
+        usual = float(near.mean())
+    nearest = min(_ROUND_PERIODS, key=lambda period: abs(math.log(period / usual)))
+    return float(f"{nearest:.6g}" if abs(nearest / usual - 1) < 0.02 else f"{usual:.3g}")

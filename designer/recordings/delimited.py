@@ -1,0 +1,137 @@
+"""Delimited text as a table of text cells."""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+
+from designer.recordings.layout import Layout, find_layout, is_remark, split
+from designer.recordings.options import ReadOptions
+from designer.recordings.recording import Notes, count, quote
+from edge_runtime.errors import CusumError
+
+_SUMMARY = re.compile(
+    r"(grand )?totals?:?|sum(me)?:?|average|mean|gesamt|min(imum)?|max(imum)?", re.IGNORECASE
+)
+_NEXT_INFLUX_TABLE = re.compile(rb"\n\r?\n(?=#group|#datatype|,result,table,)")
+
+
+def read_delimited(text: bytes, options: ReadOptions, notes: Notes) -> pa.Table:
+    """InfluxDB writes a table with its own header for each set of tags; they are joined."""
+    parts = _NEXT_INFLUX_TABLE.split(text) if b",result,table," in text[:10_000] else [text]
+    tables = [_read_part(part, options, notes) for part in parts]
+    return tables[0] if len(tables) == 1 else pa.concat_tables(tables, promote_options="default")
+
+
+def _read_part(text: bytes, options: ReadOptions, notes: Notes) -> pa.Table:
+    layout = find_layout(text, options)
+    if not layout.has_header:
+        notes.say("There is no header, so the channels are named x1, x2 and so on.")
+    table, uneven = _parse(_body(text, layout), layout)
+    if uneven:
+        cut_off = not text.endswith((b"\n", b"\r"))
+        table = _with_uneven_rows(table, uneven, layout, cut_off, notes)
+    table = _without_footer(_without_remarks(table, layout), notes)
+    return table.rename_columns(layout.names)
+
+
+def _body(text: bytes, layout: Layout) -> pa.Buffer:
+    body = pa.py_buffer(text)[layout.start :]
+    if layout.separator == " ":
+        return pa.py_buffer(re.sub(rb"(?m)^ +| +(?= |\r?$)", b"", body))
+    before_quote = f'{layout.separator} "'.encode()
+    if before_quote in text[: layout.start + 100_000]:
+        return pa.py_buffer(body.to_pybytes().replace(before_quote, before_quote.replace(b" ", b"")))
+    return body
+
+
+def _parse(body: pa.Buffer, layout: Layout) -> tuple[pa.Table, list[csv.InvalidRow]]:
+    """The rows that have as many cells as the header, and the others."""
+    uneven: list[csv.InvalidRow] = []
+
+    def set_aside(row: csv.InvalidRow) -> str:
+        uneven.append(row)
+        return "skip"
+
+    first = split(body[: 1 << 20].to_pybytes().splitlines()[0].decode(errors="replace"), layout.separator)
+    spare = 0 if any(first[len(layout.names) :]) else len(first) - len(layout.names)  # trailing separators
+    keys = [str(index) for index in range(len(layout.names) + max(spare, 0))]
+    try:
+        table = csv.read_csv(
+            pa.BufferReader(body),
+            csv.ReadOptions(column_names=keys, use_threads=False, block_size=1 << 23),
+            csv.ParseOptions(
+                delimiter=layout.separator, newlines_in_values=True, invalid_row_handler=set_aside
+            ),
+            csv.ConvertOptions(
+                column_types=dict.fromkeys(keys, pa.string()), null_values=[""], strings_can_be_null=True
+            ),
+        )
+    except pa.ArrowInvalid as error:
+        raise CusumError(f"the table cannot be read: {quote(error)}. Look for a quote left open.") from error
+    return table.select(keys[: len(layout.names)]), uneven
+
+
+def _with_uneven_rows(
+    table: pa.Table, uneven: list[csv.InvalidRow], layout: Layout, cut_off: bool, notes: Notes
+) -> pa.Table:
+    """Put short rows back in their places, with the rest of their cells missing."""
+    total, width = len(table) + len(uneven), len(layout.names)
+    even_places = np.delete(np.arange(total), [row.number - 1 for row in uneven])
+    kept = [row for row in uneven if not is_remark(row.text)]
+    if kept and cut_off and kept[-1].number == total and kept[-1].actual_columns < width:
+        notes.warn(f"the last row, {quote(kept.pop().text)}, is cut off and left out.")
+    if short := [row for row in kept if row.actual_columns < width]:
+        notes.warn(
+            f"{count(len(short), 'row')} with too few cells, first row {short[0].number}: "
+            f"{quote(short[0].text)}. The last cells count as missing."
+        )
+    if not kept:
+        return table
+    cells = [_cells(row, layout) for row in kept]
+    mended = pa.table(
+        [pa.array(column, pa.string()) for column in zip(*cells, strict=True)], table.column_names
+    )
+    places = np.concatenate([even_places, [row.number - 1 for row in kept]])
+    return pa.concat_tables([table, mended]).take(np.argsort(places))
+
+
+def _cells(row: csv.InvalidRow, layout: Layout) -> list[str | None]:
+    cells, width = split(row.text, layout.separator), len(layout.names)
+    if "\n" in row.text and row.text.count('"') % 2:
+        raise CusumError(
+            f"row {row.number}, {quote(row.text)}, opens a quote and never closes it. Remove it."
+        )
+    if any(cell.strip() for cell in cells[width:]):
+        raise CusumError(
+            f"row {row.number}, {quote(row.text)}, has {len(cells)} cells, and the header {width}. "
+            "Mend that row, or check --separator and --header-line."
+        )
+    return [cell or None for cell in cells[:width]] + [None] * (width - len(cells))
+
+
+def _without_remarks(table: pa.Table, layout: Layout) -> pa.Table:
+    """Drop remarks, and the header where it comes again because exports were joined."""
+    index = next((index for index, name in enumerate(layout.names) if name), 0)
+    unwanted = pc.or_kleene(pc.equal(table[index], layout.names[index]), pc.starts_with(table[0], "# "))
+    unwanted = pc.or_kleene(unwanted, pc.equal(table[0], "```")).fill_null(False)
+    return table.filter(pc.invert(unwanted)) if pc.any(unwanted).as_py() else table
+
+
+def _without_footer(table: pa.Table, notes: Notes) -> pa.Table:
+    table = _without_empty_end(table)
+    while len(table) and _SUMMARY.fullmatch(label := (table[0][-1].as_py() or "").strip()):
+        notes.say(f"The row {quote(label)} below the table is left out.")
+        table = _without_empty_end(table[:-1])
+    return table
+
+
+def _without_empty_end(table: pa.Table) -> pa.Table:
+    if not len(table) or any((column[-1].as_py() or "").strip() for column in table.columns):
+        return table
+    filled = np.zeros(len(table), bool)
+    for column in table.columns:
+        filled |= pc.not_equal(pc.utf8_trim_whitespace(column), "").fill_null(False).to_numpy()
+    return table[: len(np.trim_zeros(filled, "b"))]

@@ -1,0 +1,202 @@
+"""Cells as numbers: decimal marks, thousands, units, on and off, and the many words for missing."""
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from designer.recordings.options import ReadOptions
+from designer.recordings.recording import Indices, Mask, Notes, count, quote, quote_all
+from edge_runtime.errors import CusumError
+from edge_runtime.quadratic import Array
+
+BOOLEANS = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0, "wahr": 1.0, "falsch": 0.0}
+_MISSING = re.compile(
+    r"|-+|[–—?]|[-+]?(nan|inf|infinity|∞)|n/?a|<na>|nat|null|\\n|none|nil|unavailable|unknown|undefined|bad"
+    r"|no ?data|#[a-z/0]+[!?]?"
+)
+_PLAIN = {mark: rf"^[-+]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?$" for mark in ".,"}
+_SPELLED = {
+    mark: re.compile(
+        rf"(?P<sign>[-+(]?)[$€£]?(?P<whole>[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+|\d*)"
+        rf"(?:[{mark}](?P<part>\d*))?(?P<power>[eE][-+]?\d+)?(?P<end>[-)]?)\s*"
+        r"(?P<unit>[^\d\s.,:/+()-]\S{0,11})?"
+    )
+    for mark, group in (".,", ",.")
+}
+_PREFIXES = {"": 1.0, "n": 1e-9, "μ": 1e-6, "m": 1e-3, "h": 1e2, "k": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
+_SAMPLE = 400
+
+
+def is_missing(cell: str) -> bool:
+    return bool(_MISSING.fullmatch(cell.lower()))
+
+
+def is_text(column: pa.ChunkedArray) -> bool:
+    return bool(pa.types.is_string(column.type))
+
+
+def sample(column: pa.ChunkedArray) -> list[str]:
+    """Some cells that are not missing, from all over a text column."""
+    present = column.drop_null() if column.null_count else column
+    step = max(1, len(present) // _SAMPLE)
+    cells = (_normal(present[index].as_py()) for index in range(0, len(present), step))
+    return [cell for cell in cells if not is_missing(cell)]
+
+
+def _normal(cell: str) -> str:
+    return unicodedata.normalize("NFKC", cell).replace("−", "-").strip(" \t\r\n\0")
+
+
+def _parse(cell: str, mark: str) -> tuple[float, str] | None:
+    """The number and its unit, or None if the cell holds no number."""
+    if cell.lower() in BOOLEANS:
+        return BOOLEANS[cell.lower()], ""
+    match = _SPELLED[mark].fullmatch(cell) if len(cell) < 400 else None
+    if not match or not (match["whole"] or match["part"]) or (match["sign"] == "(") != (match["end"] == ")"):
+        return None
+    value = float(f"{re.sub(r'[^0-9]', '', match['whole'])}.{match['part'] or 0}{match['power'] or ''}")
+    return -value if match["sign"] == "-" or match["end"] else value, match["unit"] or ""
+
+
+def _evident_marks(cells: Iterable[str]) -> Counter[str]:
+    """How many cells can be read with only this decimal mark: 12,5 counts, 1,234 does not."""
+    readable = ([mark for mark in ".," if _SPELLED[mark].fullmatch(cell)] for cell in cells if len(cell) < 40)
+    return Counter(marks[0] for marks in readable if len(marks) == 1)
+
+
+@dataclass(frozen=True)
+class NumberReader:
+    """Reads the columns of one table, each of which may show the decimal mark of the others."""
+
+    table: pa.Table
+    options: ReadOptions
+    notes: Notes
+
+    def read(self, name: str, column: pa.ChunkedArray, rows: Indices) -> Array | None:
+        """NaN where a cell is missing or unreadable; None if the column is mostly not numbers."""
+        if pa.types.is_timestamp(column.type):
+            return None
+        values = self._from_text(name, column, rows) if is_text(column) else _floats(column)
+        return None if values is None else np.where(np.isfinite(values), values, np.nan)
+
+    def holds_labels(self, name: str) -> bool:
+        """Whether the column is mostly words, by a look at some of its cells."""
+        column = self.table[name]
+        if not is_text(column):
+            return bool(pa.types.is_timestamp(column.type))
+        cells = sample(column)[::4]
+        return 2 * sum(bool(_parse(cell, ".") or _parse(cell, ",")) for cell in cells) < len(cells)
+
+    def _from_text(self, name: str, column: pa.ChunkedArray, rows: Indices) -> Array | None:
+        cells = sample(column)
+        mark = self._mark(name, cells)
+        if len(cells) > 20 and not any(_parse(cell, mark) for cell in cells):
+            return None
+        values, odd = _read_plain(column, mark)
+        if odd.any():
+            read = self._read_odd(name, column.filter(odd), rows[odd], mark, np.isfinite(values).sum())
+            if read is None:
+                return None
+            values[odd] = read
+        if mark == "," and any("," in cell for cell in cells):
+            self.notes.say("The decimal mark is a comma.")
+        return values
+
+    def _mark(self, name: str, cells: list[str]) -> str:
+        if self.options.decimal:
+            return self.options.decimal
+        if evident := _evident_marks(cells):
+            return evident.most_common(1)[0][0]
+        doubtful = next((cell for cell in cells if _parse(cell, ".") != _parse(cell, ",")), None)
+        if doubtful is None:
+            return "."
+        others = _evident_marks(
+            cell for other in self.table.columns if is_text(other) for cell in sample(other)
+        )
+        if len(others) == 1 or (not others and "," not in doubtful):
+            return next(iter(others), ".")
+        raise CusumError(
+            f"in {quote(name)}, {quote(doubtful)} may have a decimal mark or a thousands mark. "
+            'Name the decimal mark with --decimal "," or --decimal ".".'
+        )
+
+    def _read_odd(
+        self, name: str, cells: pa.ChunkedArray, rows: Indices, mark: str, plain: int
+    ) -> Array | None:
+        """Read each distinct spelling once. `plain` counts the column's other, bare numbers."""
+        spellings, codes = distinct(cells)
+        texts = [_normal(text) for text in spellings]
+        parsed = [(math.nan, "") if is_missing(text) else _parse(text, mark) for text in texts]
+        units: Counter[str] = Counter({"": plain})
+        for number, uses in zip(parsed, np.bincount(codes).tolist(), strict=True):
+            if number and not math.isnan(number[0]):
+                units[number[1]] += uses
+        factors = self._factors(name, +units)
+        known = [number if number and (number[1] in factors or not number[0]) else None for number in parsed]
+        values = np.array([n[0] * factors.get(n[1], 1.0) if n else math.nan for n in known])[codes]
+        unread = np.flatnonzero(np.array([number is None for number in known])[codes])
+        unread = unread[[not is_missing(texts[code]) for code in codes[unread]]] if len(unread) else unread
+        if len(unread) > plain + np.isfinite(values).sum():
+            return None
+        if len(unread):
+            self.notes.warn(
+                f"{quote(name)} has {count(len(unread), 'cell')} with no number, taken as missing: "
+                f"first {quote(texts[codes[unread[0]]])} in row {rows[unread[0]]}."
+            )
+        return values
+
+    def _factors(self, name: str, units: Counter[str]) -> dict[str, float]:
+        """The units that the column's cells may have, each with its factor to the column's own."""
+        main = units.most_common(1)[0][0] if units else ""
+        for target in map(_normal, self.options.unit):
+            if _ratio(main, target):
+                return {unit: ratio for unit in units if (ratio := _ratio(unit, target))}
+        if main and len(kin := [unit for unit in units if _ratio(unit, main)]) > 1:
+            raise CusumError(
+                f"{quote(name)} mixes the units {quote_all(kin)}. Name the one that the sensor sends, "
+                f"as in --unit {quote(main)}, or export the data unformatted."
+            )
+        if main:
+            self.notes.say(f"{quote(name)} is in {quote(main)}.")
+        return {main: 1.0}
+
+
+def _ratio(unit: str, target: str) -> float | None:
+    """How many `target` make one `unit`, if the two differ by an SI prefix at most."""
+    for first, size in _PREFIXES.items():
+        for second, target_size in _PREFIXES.items():
+            base = unit.removeprefix(first)
+            if base and unit.startswith(first) and second + base == target:
+                return size / target_size
+    return None
+
+
+def _read_plain(column: pa.ChunkedArray, mark: str) -> tuple[Array, Mask]:
+    """The cells that are bare numbers, at the speed of Arrow, and which cells are something else."""
+    if mark == ".":
+        try:
+            return _floats(column), np.zeros(len(column), bool)
+        except pa.ArrowInvalid:
+            pass
+    column = pc.ascii_trim_whitespace(column)
+    plain = pc.match_substring_regex(column, _PLAIN[mark])
+    bare = pc.replace_substring(pc.if_else(plain, column, None), ",", ".")
+    return _floats(bare).copy(), pc.invert(plain).fill_null(False).to_numpy()
+
+
+def _floats(column: pa.ChunkedArray) -> Array:
+    return column.cast(pa.float64(), safe=False).to_numpy()
+
+
+def distinct(column: pa.ChunkedArray) -> tuple[list[str], Indices]:
+    """The column's distinct texts in order of appearance, and each cell's place among them."""
+    column = column.cast(pa.string()).fill_null("")
+    texts = pc.unique(column)
+    return texts.to_pylist(), pc.index_in(column, texts).to_numpy().astype(np.int64)

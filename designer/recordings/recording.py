@@ -1,0 +1,60 @@
+"""The samples of a recording, and the account of how they were read."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_runtime.errors import printable
+from edge_runtime.quadratic import Array
+
+Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Samples in time order."""
+
+    channels: tuple[str, ...]
+    values: Array  # a row per sample and a column per channel; NaN where missing
+    times: Array | None  # epoch seconds
+    rows: Indices  # each sample's number, from 1: in a wide table, its data row
+    period: float | None  # seconds
+    hold: tuple[float, ...] | None  # seconds that each channel's last reading stood in
+    notes: tuple[str, ...]  # what was understood; what may be wrong starts with "Warning:"
+
+    @property
+    def first_row(self) -> int:
+        return int(self.rows[0])
+
+
+@dataclass
+class Notes:
+    """Sentences for the user, each said once."""
+
+    lines: list[str] = field(default_factory=list)
+
+    def say(self, sentence: str) -> None:
+        if sentence not in self.lines:
+            self.lines.append(sentence)
+
+    def warn(self, sentence: str) -> None:
+        self.say(f"Warning: {sentence}")
+
+
+def quote(text: object) -> str:
+    """A name or cell from the file, made safe and short for a message."""
+    shown = printable(str(text))
+    return f'"{shown if len(shown) <= 60 else shown[:59] + "…"}"'
+
+
+def quote_all(texts: Iterable[str], most: int = 12) -> str:
+    quoted = [quote(text) for text in texts]
+    rest = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest
+
+
+def count(number: int | np.integer, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,143 @@
+"""Readings become samples by the service's own rule, with a period and holds that suit them."""
+
+from array import array
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from designer.progress import stage
+from designer.recordings.chronology import period_of
+from designer.recordings.options import Request
+from designer.recordings.recording import Indices, Notes, Recording, quote
+from edge_runtime.assembly import Assembler, Sample
+from edge_runtime.errors import CusumError
+from edge_runtime.quadratic import Array
+from edge_runtime.times import describe_duration
+
+_BLOCK = 20_000
+_MAX_CELLS = 500_000_000
+
+
+@dataclass(frozen=True)
+class Readings:
+    """Oldest first."""
+
+    names: tuple[str, ...]
+    channel: Indices  # each reading's place in `names`
+    values: Array
+    times: Array
+
+    @property
+    def size(self) -> int:
+        return len(self.names)
+
+    def by_channel(self) -> list[Indices]:
+        return members(self.channel, self.size)
+
+
+def members(codes: Indices, size: int) -> list[Indices]:
+    """The rows that have each code."""
+    order = np.argsort(codes.astype(np.uint16) if size <= 1 << 16 else codes, kind="stable")  # a radix sort
+    return np.split(order, np.cumsum(np.bincount(codes, minlength=size))[:-1])
+
+
+def from_readings(readings: Readings, request: Request, stated: float | None, notes: Notes) -> Recording:
+    """`stated` is the user's --period. The result's period is the readings' own, unless values are held."""
+    if not len(readings.times):
+        raise CusumError("no reading of the channels has a time. Check --time-column.")
+    own, suitable = _choose_pace(readings, stated or (request.period if request.choose_hold else None))
+    hold = suitable if request.choose_hold else request.hold
+    hold = hold if hold and any(hold) else None
+    period = request.period or (own if request.choose_hold else stated)
+    values, times = _assemble(readings, period, hold)
+    if hold:
+        held = [
+            f"{quote(name)} {describe_duration(s)}" for name, s in zip(readings.names, hold, strict=True) if s
+        ]
+        notes.say(f"Some channels send on change or seldom. A reading stands for up to: {', '.join(held)}.")
+    shown = period if hold else own if period else period_of(times)
+    return Recording(readings.names, values, times, np.arange(len(times)) + 1, shown, hold, ())
+
+
+@dataclass(frozen=True)
+class _Habit:
+    """How one channel reports."""
+
+    readings: int
+    period: float | None
+    longest_gap: float
+    on_change: bool
+
+
+def _habit(times: Array, values: Array, end: float) -> _Habit:
+    """A channel that sends on change has uneven gaps and, but for a heartbeat, never repeats a value."""
+    new = np.diff(times, prepend=-np.inf) != 0
+    times, values = times[new], values[new]
+    gaps, period = np.diff(times), period_of(times)
+    longest = float(max(gaps.max(initial=0), end - times[-1] if len(times) else 0))
+    if period is None or len(gaps) < 3:
+        return _Habit(len(times), period, longest, True)
+    uneven = np.mean(np.abs(gaps - period) > period / 2) > 0.1
+    repeats = (np.diff(values) == 0)[gaps <= np.median(gaps)].mean()
+    return _Habit(len(times), period, longest, bool(uneven and repeats < 0.01))
+
+
+def _choose_pace(readings: Readings, period: float | None) -> tuple[float | None, tuple[float, ...]]:
+    """The period of the middling channel, unless given, and holds for the channels that report less often."""
+    end = float(readings.times[-1])
+    habits = [_habit(readings.times[rows], readings.values[rows], end) for rows in readings.by_channel()]
+    busy = [h for h in habits if h.period and 20 * h.readings >= max(other.readings for other in habits)]
+    periods = sorted(h.period for h in [h for h in busy if not h.on_change] or busy if h.period)
+    period = period or (periods[(len(periods) - 1) // 2] if periods else None)
+    return period, tuple(_hold(habit, period) if period else 0.0 for habit in habits)
+
+
+def _hold(habit: _Habit, period: float) -> float:
+    if habit.on_change and habit.longest_gap > period:
+        return float(np.ceil(2 * habit.longest_gap / period) * period)
+    return 2.5 * habit.period if habit.period and habit.period > 1.5 * period else 0.0
+
+
+def _assemble(
+    readings: Readings, period: float | None, hold: tuple[float, ...] | None
+) -> tuple[Array, Array]:
+    """The samples' values and times."""
+    _check_size(readings, period, hold)
+    assembler, order = Assembler(readings.size, period, hold), _in_rounds(readings)
+    values, times = array("d"), array("d")
+
+    def keep(samples: list[Sample]) -> None:
+        times.extend([time for time, _ in samples])
+        values.extend(chain.from_iterable(sample for _, sample in samples))
+
+    with stage("Assembling samples", len(order)) as advance:
+        for start in range(0, len(order), _BLOCK):
+            rows = order[start : start + _BLOCK]
+            columns = (part[rows].tolist() for part in (readings.channel, readings.values, readings.times))
+            keep(list(chain.from_iterable(map(assembler.add, *columns))))
+            advance(len(rows))
+    keep(assembler.flush())
+    return np.frombuffer(values).reshape(-1, readings.size), np.frombuffer(times)
+
+
+def _in_rounds(readings: Readings) -> Indices:
+    """Where a channel has several readings under one stamp, every channel's first goes before any second."""
+    turn = np.zeros(len(readings.times), np.int64)
+    for rows in readings.by_channel():
+        places = np.arange(len(rows))
+        starts = np.where(np.diff(readings.times[rows], prepend=np.nan) != 0, places, 0)
+        turn[rows] = places - np.maximum.accumulate(starts)
+    if not turn.any():
+        return np.arange(len(turn))
+    return np.lexsort((turn, np.cumsum(np.diff(readings.times, prepend=np.nan) != 0)))
+
+
+def _check_size(readings: Readings, period: float | None, hold: tuple[float, ...] | None) -> None:
+    if period and hold:
+        filled = np.clip(np.diff(readings.times), 0, max(hold)).sum() / period
+        if filled * readings.size > _MAX_CELLS:
+            raise CusumError(
+                f"a sample every {describe_duration(period)} would give over {_MAX_CELLS:,} values. "
+                "Give a longer --period, or a shorter recording."
+            )
