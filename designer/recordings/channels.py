@@ -35,7 +35,7 @@ def pick_channels(request: Request, names: list[str], read: Read, kind: str, not
             advance(1)
     if not picked:
         raise CusumError(
-            f"no {kind} of numbers is left among {quote_all(filter(None, names))}. "
+            f"no {kind} of numbers is left among {quote_all(filter(None, names)) or 'those with names'}. "
             "Check --ignore, --separator and --decimal."
         )
     return picked

@@ -54,8 +54,8 @@ def _runs(times: Array, series: Indices | None) -> list[Indices]:
     """The rows that have a time, as they were written, oldest first: all together, or channel by channel."""
     known = np.flatnonzero(np.isfinite(times))
     steps = np.diff(times[known])
-    by_time = min((steps < 0).sum(), (steps > 0).sum()) <= 1 and (series is None or _mixed(series))
-    if series is None or by_time:
+    by_time = min((steps < 0).sum(), (steps > 0).sum()) == 1
+    if series is None or (by_time and _mixed(series)):
         runs = [known]
     else:
         grouped = known[np.argsort(series[known], kind="stable")]
@@ -121,9 +121,9 @@ def _fold(times: Array) -> int | None:
     """The first row after the clock was set back an hour, in a series that is otherwise in order."""
     steps = np.diff(times)
     back = np.flatnonzero(steps < 0)
-    if len(back) != 1 or len(steps) < 3:
+    if len(back) != 1 or (steps > 0).sum() < 2:
         return None
-    fold, usual = int(back[0]) + 1, float(np.median(steps))
+    fold, usual = int(back[0]) + 1, float(np.median(steps[steps > 0]))
     by_an_hour = 0 <= steps[fold - 1] + _HOUR <= min(5 * usual + 60, _HOUR / 2)
     overlaps = times[0] <= times[-1]  # two pieces joined in the wrong order do not
     late_row = fold < len(steps) and steps[fold] >= _HOUR

@@ -16,7 +16,8 @@ MAX_BYTES = 4 << 30
 _BLOCK = 1 << 24
 _MAX_RATIO = 500  # a table with a time stamp in each row packs to a hundredth at best
 
-_PACKED = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ\0": lzma.open}
+_PACKED = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ\0": lzma.open}
+_DAMAGED = (OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
     codecs.BOM_UTF32_BE: "utf-32",
@@ -36,7 +37,9 @@ def read_content(path: Path) -> bytes:
         raise CusumError(f"cannot read the file ({error.strerror}). Check the path.") from error
     try:
         return _unpack(content)
-    except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+    except CusumError:
+        raise
+    except _DAMAGED as error:
         raise CusumError(f"the file cannot be unpacked ({error}). Copy or export it again.") from error
 
 

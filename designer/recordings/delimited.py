@@ -30,11 +30,12 @@ def _read_part(text: bytes, options: ReadOptions, notes: Notes) -> pa.Table:
     if not layout.has_header:
         notes.say("There is no header, so the channels are named x1, x2 and so on.")
     table, uneven = _parse(_body(text, layout), layout)
+    _check_quotes(text, table, uneven)
     if uneven:
         cut_off = not text.endswith((b"\n", b"\r"))
         table = _with_uneven_rows(table, uneven, layout, cut_off, notes)
-    table = _without_footer(_without_remarks(table, layout), notes)
-    return table.rename_columns(layout.names)
+    table = _without_empty_rows(_without_remarks(table, layout), only_at_end=not layout.has_time)
+    return _without_footer(table, notes).rename_columns(layout.names)
 
 
 def _body(text: bytes, layout: Layout) -> pa.Buffer:
@@ -74,6 +75,15 @@ def _parse(body: pa.Buffer, layout: Layout) -> tuple[pa.Table, list[csv.InvalidR
     return table.select(keys[: len(layout.names)]), uneven
 
 
+def _check_quotes(text: bytes, table: pa.Table, uneven: list[csv.InvalidRow]) -> None:
+    """A quote left open swallows the rows after it."""
+    ends = [(row.number, row.text) for row in uneven[-1:]]
+    ends += [(len(table) + len(uneven), cell.as_py() or "") for cell in table.columns[-1][-1:]]
+    for number, end in ends:
+        if "\n" in end.rstrip() and text.count(b'"') % 2:
+            raise CusumError(f"row {number} opens a quote and never closes it, at {quote(end)}. Remove it.")
+
+
 def _with_uneven_rows(
     table: pa.Table, uneven: list[csv.InvalidRow], layout: Layout, cut_off: bool, notes: Notes
 ) -> pa.Table:
@@ -100,10 +110,6 @@ def _with_uneven_rows(
 
 def _cells(row: csv.InvalidRow, layout: Layout) -> list[str | None]:
     cells, width = split(row.text, layout.separator), len(layout.names)
-    if "\n" in row.text and row.text.count('"') % 2:
-        raise CusumError(
-            f"row {row.number}, {quote(row.text)}, opens a quote and never closes it. Remove it."
-        )
     if any(cell.strip() for cell in cells[width:]):
         raise CusumError(
             f"row {row.number}, {quote(row.text)}, has {len(cells)} cells, and the header {width}. "
@@ -121,17 +127,17 @@ def _without_remarks(table: pa.Table, layout: Layout) -> pa.Table:
 
 
 def _without_footer(table: pa.Table, notes: Notes) -> pa.Table:
-    table = _without_empty_end(table)
     while len(table) and _SUMMARY.fullmatch(label := (table[0][-1].as_py() or "").strip()):
         notes.say(f"The row {quote(label)} below the table is left out.")
-        table = _without_empty_end(table[:-1])
+        table = _without_empty_rows(table[:-1], only_at_end=True)
     return table
 
 
-def _without_empty_end(table: pa.Table) -> pa.Table:
-    if not len(table) or any((column[-1].as_py() or "").strip() for column in table.columns):
-        return table
-    filled = np.zeros(len(table), bool)
+def _without_empty_rows(table: pa.Table, only_at_end: bool) -> pa.Table:
+    """In a table without times, an empty row among others is a sample with everything missing."""
+    empty = np.ones(len(table), bool)
     for column in table.columns:
-        filled |= pc.not_equal(pc.utf8_trim_whitespace(column), "").fill_null(False).to_numpy()
-    return table[: len(np.trim_zeros(filled, "b"))]
+        empty &= pc.utf8_is_space(column).fill_null(True).to_numpy()
+        if not empty.any():
+            return table
+    return table[: len(np.trim_zeros(~empty, "b"))] if only_at_end else table.filter(~empty)

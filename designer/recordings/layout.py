@@ -24,6 +24,7 @@ class Layout:
     separator: str
     names: list[str]
     has_header: bool
+    has_time: bool
     start: int  # the byte at which the data begin
 
 
@@ -44,7 +45,7 @@ class _Row:
         )
 
     def is_remark(self) -> bool:
-        return bool(_REMARK.match(self.cells[0])) and not (self.cells[0].startswith("#N") and self.is_gap())
+        return bool(_REMARK.match(self.cells[0])) and not _is_error(self.cells[0])
 
     def is_gap(self) -> bool:
         """Whether it is a sample with every reading missing."""
@@ -56,6 +57,11 @@ class _Row:
 
 def _is_date(cell: str) -> bool:
     return bool(_DATE.search(cell)) and sum(map(str.isdigit, cell)) > sum(map(str.isalpha, cell))
+
+
+def _is_error(cell: str) -> bool:
+    """A spreadsheet's #N/A or #DIV/0! starts like a remark."""
+    return is_missing(cell) and not cell.startswith("##")
 
 
 def is_remark(line: str) -> bool:
@@ -79,7 +85,8 @@ def find_layout(text: bytes, options: ReadOptions) -> Layout:
             "Export the recording again, or check --separator and --header-line."
         )
     names = _names(header) if header else _numbered(first)
-    return Layout(separator, names, header is not None, first.start)
+    has_time = bool(header and header.names_time()) or any(map(_is_date, first.cells))
+    return Layout(separator, names, header is not None, has_time, first.start)
 
 
 def _titled(header: _Row | None, row: _Row) -> bool:

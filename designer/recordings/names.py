@@ -9,37 +9,15 @@ from edge_runtime.errors import CusumError, printable, suggest
 
 # The better a name for the time of a reading, the earlier.
 _TIME_NAMES = [
-    "time",
-    "timestamp",
-    "datetime",
-    "lastchanged",
-    "lastupdated",
-    "eventtime",
-    "receivedat",
-    "createdat",
-    "ts",
-    "epoch",
-    "unixtime",
-    "date",
-    "zeitstempel",
-    "zeitpunkt",
-    "zeit",
-    "uhrzeit",
-    "datum",
-    "datumzeit",
-    "horodatage",
-    "heure",
-    "fecha",
-    "hora",
-    "tijd",
-    "elapsed",
-    "t",
-]
+    "time", "timestamp", "datetime", "lastchanged", "lastupdated", "eventtime", "receivedat", "createdat",
+    "ts", "epoch", "unixtime", "date", "zeitstempel", "zeitpunkt", "zeit", "uhrzeit", "datum", "datumzeit",
+    "horodatage", "heure", "fecha", "hora", "tijd", "elapsed", "t",
+]  # fmt: skip
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 
 
 def tidy(name: str) -> str:
-    return unicodedata.normalize("NFC", name).strip()
+    return unicodedata.normalize("NFC", name).strip().strip("\0")
 
 
 def fold(name: str) -> str:

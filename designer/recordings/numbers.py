@@ -19,7 +19,7 @@ from edge_runtime.quadratic import Array
 BOOLEANS = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0, "wahr": 1.0, "falsch": 0.0}
 _MISSING = re.compile(
     r"|-+|[–—?]|[-+]?(nan|inf|infinity|∞)|n/?a|<na>|nat|null|\\n|none|nil|unavailable|unknown|undefined|bad"
-    r"|no ?data|#[a-z/0]+[!?]?"
+    r"|no ?data|#n/?[av]|#[a-z/0]+[!?]|##+"
 )
 _PLAIN = {mark: rf"^[-+]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?$" for mark in ".,"}
 _SPELLED = {

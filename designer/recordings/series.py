@@ -14,20 +14,9 @@ from edge_runtime.quadratic import Array
 
 _EXPORTERS_NAMES = ["field", "entityid", "tagname"]
 _NAMES = [
-    "tag",
-    "channel",
-    "sensor",
-    "sensorname",
-    "signal",
-    "variable",
-    "metric",
-    "parameter",
-    "point",
-    "name",
-    "topic",
-    "key",
-    "measurement",
-]
+    "tag", "channel", "sensor", "sensorname", "signal", "variable", "metric", "parameter", "point", "name",
+    "topic", "key", "measurement",
+]  # fmt: skip
 _VALUES = ["value", "state", "val", "reading", "v", "wert", "messwert", "valeur", "valor"]
 QUALITIES = ["dataquality", "quality", "q", "opcquality"]
 _NOT_TAGS = {*QUALITIES, "", "result", "table", "start", "stop", "status", "comment", "description", "index"}
@@ -122,9 +111,15 @@ def _series(table: pa.Table, name_column: str, tags: list[str]) -> tuple[list[st
 
 
 def _tidy_codes(column: pa.ChunkedArray) -> tuple[list[str], Indices]:
+    """The labels and each row's place among them. A rare spelling of a label counts as the usual one."""
     texts, codes = distinct(column)
+    uses = sorted(zip(np.bincount(codes).tolist(), map(tidy, texts), strict=True))
+    usual = {fold(text): (number, text) for number, text in uses}
+    label = {
+        text: usual[fold(text)][1] if 10 * number < usual[fold(text)][0] else text for number, text in uses
+    }
     places: dict[str, int] = {}
-    merged = np.array([places.setdefault(tidy(text), len(places)) for text in texts])
+    merged = np.array([places.setdefault(label[tidy(text)], len(places)) for text in texts])
     return list(places), merged[codes]
 
 

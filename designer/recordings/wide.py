@@ -40,6 +40,8 @@ def from_wide(
             np.delete(times, repeats),
             np.delete(rows, repeats),
         )
+    if (shared := np.count_nonzero(np.diff(times) == 0)) > len(times) / 10:
+        notes.warn(f"{count(shared, 'row')} share the time of the row before. Each is a sample of its own.")
     if request.hold:
         _hold(values, times, request.hold)
     return Recording(channels, values, times, rows, options.period or period_of(times), request.hold, ())

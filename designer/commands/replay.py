@@ -1,0 +1,60 @@
+"""`cusum-design replay`."""
+
+import json
+from pathlib import Path
+
+import click
+
+from designer.commands.reading import reading_options, show_notes
+from designer.progress import showing_progress
+from designer.recordings import ReadOptions
+from designer.recordings.recording import count
+from designer.replay import Replay, replay
+from edge_runtime import Event
+from edge_runtime.errors import printable
+from edge_runtime.times import rfc3339
+
+
+@click.command("replay")
+@click.argument("artifact", type=click.Path(path_type=Path))
+@click.argument("recording", type=click.Path(path_type=Path))
+@click.option("--restart", is_flag=True, help="Zero every statistic after each alarm, to count run lengths.")
+@click.option("--json", "as_json", is_flag=True, help="Print the alarm events, one per line.")
+@reading_options
+def command(artifact: Path, recording: Path, restart: bool, as_json: bool, options: ReadOptions) -> None:
+    """Show the alarms that ARTIFACT would have raised on RECORDING."""
+    with showing_progress():
+        result = replay(artifact, recording, restart=restart, options=options)
+    show_notes(recording, result.notes)
+    for line in _payloads(result) if as_json else [*_table(result), _summary(result, restart)]:
+        click.echo(line)
+
+
+def _payloads(result: Replay) -> list[str]:
+    name = result.artifact.name
+    return [json.dumps(event.payload("replay", name, name)) for event in result.events]
+
+
+def _table(result: Replay) -> list[str]:
+    if not result.events:
+        return []
+    rows = [("Event", "Sample", "Time", "Onset", "Change", "Channels"), *map(_cells, result.events)]
+    shown = [column for column in zip(*rows, strict=True) if any(column[1:])]
+    widths = [max(map(len, column)) for column in shown]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in zip(*shown, strict=True)]
+
+
+def _cells(event: Event) -> tuple[str, ...]:
+    cause = str(event.onset_sample), printable(event.change), printable(", ".join(event.channels))
+    when = event.event, str(event.sample), rfc3339(event.time) or ""
+    return (*when, *cause) if event.event == "raised" else (*when, "", "", "")
+
+
+def _summary(result: Replay, restart: bool) -> str:
+    samples, incidents = count(len(result.nearness), "sample"), result.incidents()
+    if not incidents:
+        return f"No alarm in {samples}. The statistic reached {result.nearness.max():.0%} of its threshold."
+    if restart:
+        return f"{count(len(incidents), 'alarm')} in {samples}."
+    still_open = "" if incidents[-1][1] else " The last is still open at the end."
+    return f"{count(len(incidents), 'incident')} in {samples}.{still_open}"
