@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from edge_runtime.artifact import Artifact
+from edge_runtime.filtering import Signals, fill_forward
 from edge_runtime.increments import tame
 from edge_runtime.quadratic import Array
-from edge_runtime.signals import Signals, fill_forward
 
 GAP = 2.5  # periods; a longer wait between two samples counts as samples missed
 _SHORT = 8  # rows; a shorter stretch is faster one by one
