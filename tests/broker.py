@@ -8,7 +8,6 @@ import getpass
 import json
 import os
 import shutil
-import signal
 import socket
 import subprocess
 import sys
@@ -16,6 +15,7 @@ import threading
 import time
 from collections import namedtuple
 from contextlib import ExitStack
+from signal import SIGKILL, SIGTERM
 
 import paho.mqtt.client as paho
 import pytest
@@ -88,12 +88,12 @@ class Process:
     def wait(self):
         return self.process.wait(PATIENCE)
 
-    def stop(self, number=signal.SIGTERM):
+    def stop(self, number=SIGTERM):
         self.signal(number)
         return self.wait()
 
     def kill(self):
-        self.stop(signal.SIGKILL)
+        self.stop(SIGKILL)
 
     def __enter__(self):
         return self
