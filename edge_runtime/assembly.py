@@ -115,6 +115,11 @@ class Assembler:
             if self.hold and self.hold[channel] and self._seen[channel] == -inf:
                 self._last[channel], self._seen[channel] = value, time
 
+    def resume(self, time: float) -> None:
+        """Delivery was interrupted until `time`. An open sample timed by arrival gets its period anew."""
+        if self._fresh and self._stamp == -inf and not self.hold:
+            self._opened = self._latest = time
+
     @property
     def waiting(self) -> bool:
         """Whether time alone may complete a sample."""

@@ -1,0 +1,1 @@
+"""The commands of `cusum-edge`, one a module."""

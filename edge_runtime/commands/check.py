@@ -1,0 +1,44 @@
+from collections.abc import Iterator
+from pathlib import Path
+
+import click
+
+from edge_runtime.commands.options import PATH, BadSetup, configure
+from edge_runtime.config.feed import Plan
+from edge_runtime.config.file import load_plans
+from edge_runtime.errors import CusumError, printable
+from edge_runtime.notices import log
+
+_LISTED = 12
+
+
+@click.command("check")
+@click.option("--config", type=PATH, metavar="FILE", required=True, help="The config file.")
+def command(config: Path) -> None:
+    """Check a config and its artifacts, without a broker."""
+    try:
+        settings = configure(config, {}, {})
+        plans = load_plans(settings)
+    except CusumError as error:
+        raise BadSetup(str(error)) from error
+    for text in (*settings.notes, *(warning for plan in plans for warning in plan.warnings)):
+        log(f"warning: {text}")
+    click.echo(
+        printable(
+            f"{config} is good. It publishes under {settings.topics.base}/ at {settings.broker.address}"
+        )
+    )
+    for plan in plans:
+        for line in _describe(plan):
+            click.echo(printable(line))
+
+
+def _describe(plan: Plan) -> Iterator[str]:
+    yield f'{plan.feed.name}: artifact "{plan.artifact.name}" ({plan.fingerprint})'
+    inputs = [(topic, field) for (topic, _), fields in plan.feed.inputs.items() for field in fields]
+    width = max(len(field.name) for _, field in inputs[:_LISTED])
+    for topic, field in inputs[:_LISTED]:
+        place = "the bare value" if field.path is None else f'"{field.path}"'
+        yield f"  {field.name:{width}}  is {place} on {topic}"
+    if len(inputs) > _LISTED:
+        yield f"  and {len(inputs) - _LISTED} more channels"

@@ -1,0 +1,99 @@
+import json
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from edge_runtime.artifact import Artifact, Detector
+from edge_runtime.artifact_file import fingerprint, load
+from edge_runtime.commands.options import PATH
+from edge_runtime.errors import printable
+from edge_runtime.times import describe_duration
+
+_LISTED = 12
+_KINDS = {
+    "exact": "exact, if the spec holds",
+    "bound": "a proven bound, if the spec holds",
+    "estimated": "estimated from a recording",
+}
+
+
+@click.command("inspect")
+@click.argument("path", metavar="ARTIFACT", type=PATH)
+@click.option("--json", "as_json", is_flag=True, help="Print every coefficient, as JSON.")
+def command(path: Path, as_json: bool) -> None:
+    """Explain what an artifact watches and promises."""
+    artifact = load(path)
+    if as_json:
+        click.echo(json.dumps(_as_data(artifact)))
+        return
+    for label, text in _explain(artifact):
+        click.echo(printable(f"{label:14} {text}"))
+
+
+def _as_data(artifact: Artifact) -> dict[str, Any]:
+    detectors = []
+    for detector in artifact.detectors:
+        h, H, offset = artifact.expanded(detector)
+        dense = None if H is None else H.tolist()
+        detectors.append(
+            {"name": detector.name, "h": h.tolist(), "H": dense, "offset": offset, "b": detector.b}
+        )
+    return {
+        "name": artifact.name,
+        "fingerprint": fingerprint(artifact),
+        "channels": list(artifact.channels),
+        "sample_period": artifact.sample_period,
+        "guarantee": {"arl": artifact.guarantee.arl, "kind": artifact.guarantee.kind},
+        "filter": artifact.filter.describe() if artifact.filter else None,
+        "detectors": detectors,
+    }
+
+
+def _explain(artifact: Artifact) -> Iterator[tuple[str, str]]:
+    arl, period = artifact.guarantee.arl, artifact.sample_period
+    samples = f"{arl:,.0f} samples" if arl >= 100 else f"{arl:.3g} samples"
+    interval = f"{describe_duration(arl * period)} ({samples})" if period else samples
+    yield "Artifact", f"{artifact.name} (fingerprint {fingerprint(artifact)})"
+    yield "Channels", _listed(artifact.channels)
+    if period:
+        yield "Samples", f"one every {describe_duration(period)}"
+    yield "False alarms", f"at most one in {interval} on average; {_KINDS[artifact.guarantee.kind]}"
+    if artifact.filter:
+        yield "Filter", artifact.filter.describe()
+    if condition := artifact.condition:
+        limits = (("at least", condition.lower), ("at most", condition.upper))
+        wording = " and ".join(f"{words} {limit:g}" for words, limit in limits if limit is not None)
+        yield "Only while", f"{condition.channel} is {wording}"
+    if artifact.hold and any(artifact.hold):
+        holds = zip(artifact.channels, artifact.hold, strict=True)
+        yield (
+            "Holds",
+            _listed([f"{name} for {describe_duration(seconds)}" for name, seconds in holds if seconds]),
+        )
+    for index, detector in enumerate(artifact.detectors[:_LISTED]):
+        yield "" if index else "Detectors", _explain_detector(artifact, detector)
+    if len(artifact.detectors) > _LISTED:
+        yield "", f"and {len(artifact.detectors) - _LISTED} more, which --json lists"
+
+
+def _explain_detector(artifact: Artifact, detector: Detector) -> str:
+    threshold = f"threshold {detector.b:.5g}"
+    if artifact.filter:
+        return f"{detector.name}: {threshold}"
+    used = [
+        (name, h)
+        for name, h, needed in zip(artifact.channels, detector.h, detector.support(), strict=True)
+        if needed
+    ]
+    if detector.H is not None:
+        return (
+            f"{detector.name}: watches level and spread of {_listed([name for name, _ in used])}; {threshold}"
+        )
+    moves = [f"{name} {'rising' if h > 0 else 'falling'}" for name, h in used]
+    return f"{detector.name}: watches for {_listed(moves)}; {threshold}"
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(names[:_LISTED]) + (f" and {len(names) - _LISTED} more" if len(names) > _LISTED else "")

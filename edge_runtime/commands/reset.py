@@ -1,0 +1,76 @@
+import time
+from pathlib import Path
+
+import click
+
+from edge_runtime.commands.options import PATH
+from edge_runtime.errors import CusumError, printable, suggest
+from edge_runtime.service.state_dir import defaults, is_claimed, leave_request
+from edge_runtime.service.store import FILE_NAME, stored_keys
+
+_PATIENCE = 20.0
+
+
+@click.command("reset")
+@click.argument("stream")
+@click.option(
+    "--state-dir", type=PATH, metavar="DIR", help="The service's state directory, if not a default one."
+)
+@click.option(
+    "--forget",
+    is_flag=True,
+    help="Also remove the stream and its retained state, for a machine that is gone.",
+)
+def command(stream: str, state_dir: Path | None, forget: bool) -> None:
+    """Close a stream's incident and let it learn its baseline again.
+
+    STREAM is its name in topics, such as pump:p1. The service may be running or stopped.
+    """
+    folder = state_dir or _find_folder(stream)
+    done = f"{stream} is {'forgotten' if forget else 'reset'}"
+    if is_claimed(folder):
+        _await_answer(leave_request(folder, stream, forget))
+        click.echo(printable(f"{done}."))
+        return
+    if not (folder / FILE_NAME).exists():
+        raise CusumError(f"{folder} holds no state. Give the --state-dir with which the service runs.")
+    known = stored_keys(folder, "stream")
+    if known is not None and stream not in known:
+        raise CusumError(
+            printable(f'There is no stream "{stream}" in {folder}. {suggest(stream, known) if known else ""}')
+        )
+    leave_request(folder, stream, forget)
+    click.echo(printable(f"{done} as soon as the service starts."))
+
+
+def _find_folder(stream: str) -> Path:
+    folders = defaults()
+    if len(folders) > 1:
+        running = [folder for folder in folders if _runs(folder)]
+        knowing = [folder for folder in running or folders if stream in (stored_keys(folder, "stream") or ())]
+        folders = knowing or running or folders
+    if len(folders) != 1:
+        found = f"one of {', '.join(map(str, folders))}" if folders else "the one with which the service runs"
+        raise CusumError(f"Cannot tell which state directory is meant. Give --state-dir, with {found}.")
+    return folders[0]
+
+
+def _runs(folder: Path) -> bool:
+    try:
+        return is_claimed(folder)
+    except CusumError:  # another user's
+        return False
+
+
+def _await_answer(request: Path) -> None:
+    deadline = time.monotonic() + _PATIENCE
+    while request.exists():
+        if time.monotonic() > deadline:
+            raise CusumError(
+                f"The service has not answered in {_PATIENCE:.0f} s. The request waits in {request}."
+            )
+        time.sleep(0.02)
+    if (refusal := request.with_suffix(".refused")).exists():
+        text = refusal.read_text()
+        refusal.unlink()
+        raise CusumError(printable(text))

@@ -1,0 +1,1 @@
+"""The config file of the service, checked in full before anything runs."""

@@ -1,0 +1,123 @@
+"""The [broker] table: where to connect, and with which credentials."""
+
+import os
+import ssl
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from edge_runtime.config.table import Table, read_text
+from edge_runtime.errors import CusumError
+
+_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
+_TLS_KEYS = ("ca_file", "cert_file", "key_file")
+
+
+@dataclass(frozen=True)
+class Address:
+    scheme: str
+    host: str
+    port: int
+    path: str
+
+    def __str__(self) -> str:
+        return f"{self.scheme}://{f'[{self.host}]' if ':' in self.host else self.host}:{self.port}"
+
+
+@dataclass(frozen=True)
+class Broker:
+    """Two are equal if a connection to one would serve for the other."""
+
+    address: Address
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+    client_id: str | None = None
+    certificates: tuple[tuple[Path, int], ...] = ()  # each file, and when it was changed
+    tls: ssl.SSLContext | None = field(default=None, compare=False)
+
+
+def parse_url(url: str) -> Address:
+    if "@" in url:  # the URL is not repeated, since it may hold a password
+        raise CusumError("a URL must not hold a login. Give username and password_file apart from it.")
+    try:
+        parts = urlsplit(url if "://" in url else f"mqtt://{url}")
+        if parts.scheme in _PORTS and parts.hostname and parts.port != 0 and parts.hostname.encode("idna"):
+            path = (parts.path or "/mqtt") + (f"?{parts.query}" if parts.query else "")
+            return Address(parts.scheme, parts.hostname, parts.port or _PORTS[parts.scheme], path)
+    except ValueError:
+        pass
+    raise CusumError(f'"{url}" is no broker URL. Write mqtt://HOST:PORT, or begin with mqtts, ws or wss.')
+
+
+def read_broker(table: Table) -> Broker:
+    if "password" in table.values:
+        raise table.error(
+            "password", "keep it out of this file. Put it in one of its own, named by password_file."
+        )
+    table.allow(["url", "username", "password_file", "client_id", *_TLS_KEYS])
+    table.need("url", 'a [broker] table with url = "mqtt://127.0.0.1:1883"')
+    address = table.parse("url", parse_url)
+    assert address
+    files = {key: path for key in _TLS_KEYS if (path := _secret_file(table, key))}
+    secure = address.scheme in ("mqtts", "wss")
+    if files and not secure:
+        raise table.error(next(iter(files)), f"{address} is not encrypted. Begin the URL with mqtts or wss.")
+    return Broker(
+        address,
+        table.parse("username", _login_text),
+        _password(table),
+        table.parse("client_id", _login_text),
+        tuple((path, path.stat().st_mtime_ns) for path in files.values()),
+        _tls(table, files) if secure else None,
+    )
+
+
+def _login_text(text: str) -> str:
+    if not 0 < len(text) <= 1024 or not text.isprintable():
+        raise CusumError(f"{text[:60]!r} will not do. Use 1 to 1024 printable characters.")
+    return text
+
+
+def _credential(name: str) -> Path | None:
+    """The file that systemd's LoadCredential= provides under this name."""
+    folder = os.environ.get("CREDENTIALS_DIRECTORY")
+    return Path(folder, name) if folder and os.path.isfile(Path(folder, name)) else None
+
+
+def _secret_file(table: Table, key: str) -> Path | None:
+    if (path := table.path(key)) is None:
+        return None
+    path = _credential(table.values[key]) or path
+    if not os.access(path, os.R_OK) or path.is_dir():
+        raise table.error(key, f"cannot read {path}. Check its path and rights.")
+    return path
+
+
+def _password(table: Table) -> str | None:
+    if "password_file" in table.values:
+        table.need("username", "the username to which the password belongs")
+    path = _secret_file(table, "password_file") or _credential("password")
+    if path is None or "username" not in table.values:
+        return None
+    password = read_text(path, []).rstrip("\r\n")
+    if len(password.encode()) > 65535:
+        raise table.error("password_file", f"{path} is too long for a password. Is it the right file?")
+    return password
+
+
+def _tls(table: Table, files: dict[str, Path]) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=files.get("ca_file"))
+    except OSError:
+        raise table.error("ca_file", f"{files['ca_file']} holds no certificate. Give a PEM file.") from None
+    if "key_file" in files:
+        table.need("cert_file", "the certificate to which the key belongs")
+    try:
+        if "cert_file" in files:
+            context.load_cert_chain(files["cert_file"], files.get("key_file"), password="")
+    except OSError:
+        raise table.error(
+            "cert_file",
+            f"cannot use {files['cert_file']}. Give a PEM certificate, and its key without a passphrase.",
+        ) from None
+    return context

@@ -1,0 +1,73 @@
+"""The whole config, from a file or from the command line."""
+
+import socket
+from dataclasses import dataclass, fields
+from pathlib import Path
+
+from edge_runtime.artifact_file import load
+from edge_runtime.config.broker import Broker, read_broker
+from edge_runtime.config.feed import Plan, make_plan
+from edge_runtime.config.monitor import MonitorSettings, read_monitor
+from edge_runtime.config.table import Table, read_toml
+from edge_runtime.errors import CusumError, printable
+from edge_runtime.mqtt.topics import Topics, check_name, check_prefix
+
+
+@dataclass(frozen=True)
+class Limits:
+    payload_bytes: int = 256 * 1024
+    streams: int = 20_000
+    outbox: int = 10_000
+
+
+@dataclass(frozen=True)
+class Config:
+    topics: Topics
+    broker: Broker
+    monitors: tuple[MonitorSettings, ...]
+    limits: Limits
+    report_every: float  # seconds between updates of a status or state in which only numbers changed
+    notes: tuple[str, ...]
+
+
+def load_config(path: Path) -> Config:
+    notes: list[str] = []
+    return read_config(read_toml(path, notes), notes)
+
+
+def read_config(table: Table, notes: list[str]) -> Config:
+    table.allow(["device", "prefix", "report_every", "broker", "limits", "monitor"])
+    device = table.parse("device", check_name) or socket.gethostname()
+    return Config(
+        Topics(table.parse("prefix", check_prefix) or "cusum", device),
+        read_broker(table.table("broker")),
+        tuple(map(read_monitor, table.tables("monitor"))),
+        _limits(table.table("limits")),
+        table.duration("report_every") or 10.0,
+        tuple(notes),
+    )
+
+
+def load_plans(config: Config) -> list[Plan]:
+    """Each monitor with its artifact."""
+    plans: dict[str, Plan] = {}
+    for settings in config.monitors:
+        if settings.artifact is None:
+            raise CusumError(
+                f'{settings.place}artifact: this is missing. Add a line like artifact = "pump.cusum".'
+            )
+        plan = make_plan(settings, load(settings.artifact))
+        if plans.setdefault(plan.feed.name, plan) is not plan:
+            text = (
+                f'{settings.place}name: two monitors are called "{plan.feed.name}". Give each its own name.'
+            )
+            raise CusumError(printable(text))
+    return list(plans.values())
+
+
+def _limits(table: Table) -> Limits:
+    table.allow(field.name for field in fields(Limits))
+    for key, value in table.values.items():
+        if (table.get(key, int) or 0) < 1:
+            raise table.error(key, f"{value} is too small. Give 1 or more.")
+    return Limits(**table.values)

@@ -1,0 +1,124 @@
+"""A [[monitor]] table as it is written, before it meets an artifact."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from datetime import tzinfo
+from pathlib import Path
+from typing import Any
+
+from edge_runtime.config.table import Table
+from edge_runtime.errors import CusumError, suggest
+from edge_runtime.mqtt.topics import check_filter, check_name
+from edge_runtime.payloads.formats import FORMATS
+from edge_runtime.payloads.reader import Layout, Where
+
+_PLAIN = Layout()
+_SHARED_KEYS = ("topic", "where", "hold", *(field.name for field in fields(Layout)))
+_MONITOR_KEYS = ("artifact", "name", "channels", "period", "min_interval", "stale_after", "expect")
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a channel's readings come from. Without a `field`, that is the channel's name or a bare value."""
+
+    topic: str | None = None
+    layout: Layout = _PLAIN
+    where: Where = ()
+    hold: float | None = None
+    field: str | None = None
+    bare: bool = False
+    switch: bool = False
+
+
+@dataclass(frozen=True)
+class MonitorSettings:
+    place: str
+    artifact: Path | None
+    name: str | None
+    default: Source
+    channels: dict[str, Source]
+    period: float | None = None
+    min_interval: float = 0.0
+    stale_after: float | None = None
+    expect: tuple[str, ...] = ()
+
+
+def read_monitor(table: Table) -> MonitorSettings:
+    table.allow([*_MONITOR_KEYS, *_SHARED_KEYS])
+    default, channels = _source(table, Source()), table.table("channels")
+    return MonitorSettings(
+        table.place,
+        table.path("artifact"),
+        table.parse("name", check_name),
+        default,
+        {name: _channel(channels, name, default) for name in channels.values},
+        table.duration("period"),
+        table.duration("min_interval") or 0.0,
+        table.duration("stale_after"),
+        table.texts("expect"),
+    )
+
+
+def _channel(channels: Table, name: str, default: Source) -> Source:
+    if type(channels.values[name]) is not dict:
+        return replace(default, field=channels.get(name, str))
+    table = channels.table(name)
+    table.allow(["field", "switch", *_SHARED_KEYS])
+    field = table.get("field", str)
+    bare = "topic" in table.values and field is None
+    source = _source(table, Source(hold=default.hold) if bare else default)
+    return replace(source, field=field, bare=bare, switch=bool(table.get("switch", bool)))
+
+
+def _source(table: Table, default: Source) -> Source:
+    return Source(
+        table.parse("topic", check_filter) or default.topic,
+        _layout(table, default.layout),
+        tuple((dict(default.where) | dict(_conditions(table.table("where")))).items()),
+        table.duration("hold") or default.hold,
+    )
+
+
+def _conditions(table: Table, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.values.items():
+        if type(value) is dict:
+            yield from _conditions(table.table(key), f"{prefix}{key}.")
+        elif type(value) in (str, int, float, bool):
+            yield prefix + key, value
+        else:
+            raise table.error(key, f"{value!r:.60} cannot be compared. Give one text, number, true or false.")
+
+
+def _layout(table: Table, default: Layout) -> Layout:
+    given: dict[str, Any] = {
+        key: table.get(key, str) for key in ("records", "name_field", "value_field", "quality_field")
+    }
+    given["format"] = table.parse("format", _format)
+    given["timezone"] = table.parse("timezone", _zone)
+    given["time_field"] = table.get(
+        "time_field", bool if type(table.values.get("time_field")) is bool else str
+    )
+    given["stream_fields"] = table.texts("stream_fields")
+    if given["format"] == "senml":
+        default = replace(default, name_field="n", value_field="v", time_field="t")
+    layout = replace(default, **{key: value for key, value in given.items() if key in table.values})
+    if bool(layout.name_field) != bool(layout.value_field):
+        raise table.error("name_field", 'it goes with value_field. Give both, such as "id" and "v".')
+    return layout
+
+
+def _format(name: str) -> str:
+    if name not in FORMATS:
+        raise CusumError(f'"{name}" is no format. {suggest(name, FORMATS)}')
+    return name
+
+
+def _zone(name: str) -> tzinfo:
+    from zoneinfo import ZoneInfo  # few need it, and it costs memory
+
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise CusumError(
+            f'"{name}" is no time zone that this machine knows. Try one like "Europe/Berlin".'
+        ) from None

@@ -1,0 +1,202 @@
+"""Staying connected and subscribed, whatever the broker does. All of it runs in the caller's thread."""
+
+import random
+import select
+import ssl
+import time
+from collections import deque
+from collections.abc import Callable, Iterable
+from typing import Any
+from zlib import crc32
+
+from edge_runtime.config.broker import Broker
+from edge_runtime.mqtt.link import Identity, Link
+from edge_runtime.mqtt.topics import fewest
+from edge_runtime.mqtt.wire import REDELIVERED, RETAIN
+from edge_runtime.notices import Notices
+
+_WINDOW = 32  # messages sent and not yet acknowledged
+_FIRST_RETRY, _LONGEST_RETRY = 0.2, 5.0
+_BRIEF = 30.0  # seconds; several connections in a row that end sooner point to a clash
+_REMEMBERED = 1024
+
+
+class Listener:
+    """What a connection tells its owner."""
+
+    def on_message(self, topic: bytes, payload: bytes, retained: bool) -> None:
+        """A message has come."""
+
+    def on_open(self) -> None:
+        """A new connection is about to deliver. What was unacknowledged on the last one is void."""
+
+    def on_subscribed(self) -> None:
+        """The broker has answered for every filter."""
+
+    def before_acknowledging(self) -> None:
+        """The last chance to store what the messages since the last call have caused."""
+
+
+class Connection:
+    def __init__(
+        self, broker: Broker, identity: Identity, listener: Listener, notices: Notices, limit: int
+    ) -> None:
+        self.broker, self.identity, self.limit = broker, identity, limit
+        self.ready = False  # connected, and the subscriptions are answered
+        self.receiving = True  # if not, messages stay with the broker
+        self.filters: list[str] = []
+        self.obsolete: set[str] = set()  # filters that the broker's session may still hold
+        self.refused: list[str] = []
+        self.handled: deque[int] = deque(maxlen=_REMEMBERED)  # marks by which a redelivery is known
+        self._listener, self._notices = listener, notices
+        self._link: Link | None = None
+        self._accepted: float | None = None
+        self._refusal = ""
+        self._retry_at = self._ping_at = 0.0
+        self._failures = self._ejections = 0
+        self._unacknowledged: list[int] = []
+        self._answers: dict[int | None, Callable[[Any], None]] = {}
+
+    @property
+    def warnings(self) -> list[str]:
+        found = [
+            f'The broker refused the subscription to "{f}". Check its access rules.' for f in self.refused
+        ]
+        if self._ejections >= 3 and not (self._accepted and time.monotonic() > self._accepted + _BRIEF):
+            found.append(
+                "The broker keeps ending the connection. Most likely another client has the same id, "
+                f'"{self.identity.client_id}": give each service its own device name. '
+                "Some brokers also do this when their rules forbid a topic."
+            )
+        return found
+
+    @property
+    def has_room(self) -> bool:
+        return self.ready and len(self._answers) < _WINDOW
+
+    @property
+    def settled(self) -> bool:
+        return not self._answers
+
+    def subscribe(self, filters: Iterable[str]) -> None:
+        """From now on, these filters and no others."""
+        wanted = fewest(filters)
+        self.obsolete = (self.obsolete | set(self.filters)) - set(wanted)
+        self.filters = wanted
+        if self._accepted:
+            self._subscribe()
+
+    def fetch_retained(self, topic_filter: str) -> None:
+        if self._link and topic_filter not in self.filters:
+            client = self._link.client
+            self._answers[client.subscribe(topic_filter, 0)[1]] = lambda _: _ignore(
+                client.unsubscribe(topic_filter)
+            )
+
+    def publish(
+        self, topic: str, payload: bytes, retain: bool, then: Callable[[Any], None] | None = None
+    ) -> None:
+        """At QoS 1. `then` is called once the broker has it. Nothing is kept if the connection is lost."""
+        if self._link:
+            self._answers[self._link.client.publish(topic, payload, 1, retain).mid] = then or _ignore
+
+    def poll(self, seconds: float, wake: list[int]) -> None:
+        """Handle one batch of traffic, waiting this long for it unless `wake` becomes readable."""
+        now = time.monotonic()
+        if (link := self._link) is None:
+            if now >= self._retry_at:
+                self._open()
+            else:
+                select.select(wake, [], [], min(seconds, self._retry_at - now))
+            return
+        if link.wait(seconds, wake):
+            link.read(self.limit)
+            self._listener.before_acknowledging()
+            link.acknowledge(self._unacknowledged)
+            self._unacknowledged.clear()
+        if now >= self._ping_at:
+            self._ping_at = now + 1
+            link.client.loop_misc()
+        if link.failure:
+            self._lost(self._refusal or link.failure)
+
+    def close(self, politely: bool = True) -> None:
+        if self._link:
+            self._link.close(politely)
+        self._link, self._accepted, self.ready, self._refusal = None, None, False, ""
+        self._answers.clear()
+
+    def _open(self) -> None:
+        self._link = link = Link(self.broker, self.identity, self._deliver)
+        link.client.on_connect = self._connected
+        link.client.on_publish = lambda _, __, mid, code, *___: self._answers.pop(mid, _ignore)(code)
+        link.client.on_subscribe = link.client.on_unsubscribe = link.client.on_publish
+        try:
+            link.open()
+        except ssl.SSLCertVerificationError as error:
+            self._lost(
+                f"its certificate is not trusted: {error.verify_message}. Check ca_file, host name and clock"
+            )
+        except (OSError, ValueError) as error:
+            self._lost(str(error))
+        else:
+            self._listener.on_open()
+
+    def _connected(self, client: Any, userdata: Any, flags: Any, code: Any, properties: Any) -> None:
+        if code.is_failure:
+            self._refusal = f"it answered: {code}. Check the username, password and certificate"
+            return
+        self._accepted = time.monotonic()
+        self._notices.say("connected", f"Connected to {self.broker.address}.", burst=1)
+        if not flags.session_present:
+            self.handled.clear()
+        self._subscribe()
+
+    def _subscribe(self) -> None:
+        assert self._link
+        client, filters, obsolete = self._link.client, self.filters, sorted(self.obsolete)
+
+        def answered(codes: list[Any]) -> None:
+            self.refused = [name for name, code in zip(filters, codes, strict=False) if code.is_failure]
+            self.ready = True
+            for warning in self.warnings:
+                self._notices.say("broker", f"warning: {warning}")
+            self._listener.on_subscribed()
+
+        if obsolete:
+            self._answers[client.unsubscribe(obsolete)[1]] = lambda _: self.obsolete.difference_update(
+                obsolete
+            )
+        if filters:
+            self._answers[client.subscribe([(name, 1) for name in filters])[1]] = answered
+        else:
+            answered([])
+
+    def _deliver(self, topic: bytes, payload: bytes, flags: int, packet_id: int) -> None:
+        if not self.receiving:
+            return
+        if packet_id:
+            self._unacknowledged.append(packet_id)
+            mark = packet_id << 32 | crc32(payload)
+            if flags & REDELIVERED and mark in self.handled:
+                self._notices.counters["repeats"] += 1
+                return
+            self.handled.append(mark)
+        self._listener.on_message(topic, payload, flags & RETAIN == RETAIN)
+
+    def _lost(self, cause: str) -> None:
+        now, address = time.monotonic(), self.broker.address
+        if self._accepted:
+            self._ejections = self._ejections + 1 if now < self._accepted + _BRIEF else 0
+            self._failures = 0
+            self._notices.count("disconnections", f"Lost {address} ({cause}). Reconnecting.")
+        else:
+            self._failures, self._ejections = self._failures + 1, 0
+            self._notices.count("failed_connections", f"Cannot connect to {address} ({cause}). Trying again.")
+        self.close(politely=False)
+        wait = min(_FIRST_RETRY * 1.5 ** min(self._failures + self._ejections, 20), _LONGEST_RETRY)
+        self._retry_at = now + wait * random.uniform(0.5, 1)
+
+
+def _ignore(answer: Any) -> None:
+    pass

@@ -1,0 +1,110 @@
+"""Topic filters, and the topics on which a device publishes."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from urllib.parse import quote
+
+from edge_runtime.errors import CusumError
+
+MAX_NAME = 512  # characters in a device's or a stream's name, once escaped
+MAX_TOPIC = 4096
+
+
+def escape(name: str) -> str:
+    """Any text as part of one topic level."""
+    return quote(name, safe="", errors="backslashreplace")
+
+
+def stream_name(monitor: str, levels: Iterable[str]) -> str:
+    return ":".join(map(escape, (monitor, *levels)))
+
+
+def check_filter(topic_filter: str) -> str:
+    levels = topic_filter.split("/")
+    if levels[0] in ("$share", "$queue"):
+        raise CusumError(
+            f'"{topic_filter}" is a shared subscription, which would deal the samples of one sensor out '
+            "among devices. Give each device a filter for its own machines."
+        )
+    if not topic_filter or not topic_filter.isprintable() or len(topic_filter) > MAX_TOPIC:
+        raise CusumError(
+            f"{topic_filter[:80]!r} is no topic filter. Use 1 to {MAX_TOPIC} printable characters."
+        )
+    if "#" in levels[:-1] or any(len(level) > 1 and ("+" in level or "#" in level) for level in levels):
+        raise CusumError(
+            f'"{topic_filter}" misplaces a wildcard. + stands for one whole level and # for all the last '
+            'ones, as in "plant/+/pump" or "plant/#".'
+        )
+    return topic_filter
+
+
+def check_prefix(prefix: str) -> str:
+    if not 0 < len(prefix) <= MAX_NAME or not prefix.isprintable() or prefix[0] == "$" or {*prefix} & {*"+#"}:
+        raise CusumError(
+            f'{prefix[:80]!r} cannot begin a topic. Use plain text without + or #, such as "cusum".'
+        )
+    return prefix.rstrip("/") or prefix
+
+
+def check_name(name: str) -> str:
+    if not 0 < len(escape(name)) <= MAX_NAME // 2:
+        raise CusumError(f"{name[:80]!r} is empty or too long for a topic. Choose a short name.")
+    return name
+
+
+def wildcards(topic_filter: str) -> int:
+    return topic_filter.count("+") + topic_filter.count("#")
+
+
+def match(topic_filter: str, topic: str) -> tuple[str, ...] | None:
+    """The levels that the wildcards stand for, or None if the topic does not match."""
+    wanted, levels = topic_filter.split("/"), topic.split("/")
+    if wanted[-1] == "#":
+        wanted[-1:] = ["+"] * (len(levels) - len(wanted) + 1)
+    if len(wanted) != len(levels) or (topic.startswith("$") and wanted[0] == "+"):
+        return None
+    pairs = list(zip(wanted, levels, strict=True))
+    if any(want not in ("+", level) for want, level in pairs):
+        return None
+    return tuple(level for want, level in pairs if want == "+")
+
+
+def fewest(filters: Iterable[str]) -> list[str]:
+    """Without those that another covers, since a broker may deliver a message once for each match."""
+    unique = sorted(set(filters))
+    broad = [topic_filter for topic_filter in unique if wildcards(topic_filter)]
+    return [narrow for narrow in unique if not any(_covers(wide, narrow) for wide in broad if wide != narrow)]
+
+
+def _covers(wide: str, narrow: str) -> bool:
+    if narrow.endswith("#") and not (wide.endswith("#") and wide.count("/") <= narrow.count("/")):
+        return False
+    return match(wide, narrow) is not None
+
+
+@dataclass(frozen=True)
+class Topics:
+    prefix: str
+    device: str
+
+    @property
+    def base(self) -> str:
+        return f"{self.prefix}/{escape(self.device)}"
+
+    @property
+    def status(self) -> str:
+        return f"{self.base}/status"
+
+    def alarm(self, stream: str) -> str:
+        return f"{self.base}/{stream}/alarm"
+
+    def state(self, stream: str) -> str:
+        return f"{self.base}/{stream}/state"
+
+    def is_output(self, topic: str) -> bool:
+        """Whether this or another device publishes it, so that a filter such as # must pass it over."""
+        return any(match(topic_filter, topic) is not None for topic_filter in output_filters(self.prefix))
+
+
+def output_filters(prefix: str, device: str = "+") -> list[str]:
+    return [f"{prefix}/{device}/{rest}" for rest in ("status", "+/state", "+/alarm")]

@@ -1,0 +1,1 @@
+"""`cusum-edge record`: the samples that the service would see, as CSV files."""

@@ -1,0 +1,66 @@
+"""Finding the channels of a monitor that has no artifact yet, from its first messages."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from edge_runtime.config.feed import Feed, make_feed
+from edge_runtime.config.monitor import MonitorSettings, Source
+from edge_runtime.mqtt.topics import match
+from edge_runtime.payloads.fields import number
+from edge_runtime.payloads.formats import BadPayload
+from edge_runtime.payloads.reader import TIME_FIELDS, Field, Reader
+
+MAX_CHANNELS = 2000
+
+
+class Survey:
+    """Each numeric field is a channel. Where payloads are bare values, each topic is one."""
+
+    def __init__(self, settings: MonitorSettings, name: str) -> None:
+        self.settings, self.name = settings, name
+        self._fields: dict[str, Source] = {}
+        self._bare: dict[str, Source] = {}
+        source, layout = settings.default, settings.default.layout
+        self._reader = Reader(layout, [Field(0, "", None, source.where)], 0, lambda *_: None)
+        self._taken = {
+            *TIME_FIELDS, layout.time_field, layout.quality_field, *layout.stream_fields,
+            *(path for path, _ in source.where),
+            *(channel.field for channel in settings.channels.values() if channel.topic == source.topic),
+        }  # fmt: skip
+        self._own_topics = {channel.topic for channel in settings.channels.values()} - {source.topic}
+
+    @property
+    def found(self) -> dict[str, Source]:
+        return {**(self._fields or self._bare), **self.settings.channels}
+
+    def look(self, topic: str, payload: bytes) -> list[str]:
+        """The channels that are new in this message."""
+        default = self.settings.default
+        levels = match(default.topic, topic) if default.topic else None
+        if levels is None or any(own and match(own, topic) is not None for own in self._own_topics):
+            return []
+        try:
+            offered = self._reader.offered(payload, 0)
+        except BadPayload:
+            return []
+        paths = [path for path, value in offered.items() if _is_reading(value) and path not in self._taken]
+        if paths == [""]:
+            name = "/".join(levels) or topic.rpartition("/")[2] or "value"
+            return _add(self._bare, [(name, Source(topic, hold=default.hold, bare=True))])
+        if default.layout.format == "line":
+            paths = [path.removeprefix("fields.") for path in paths if path.startswith("fields.")]
+        return _add(self._fields, ((path, default) for path in paths if path and path not in self._taken))
+
+    def feed(self) -> Feed:
+        found = self.found
+        return make_feed(replace(self.settings, channels=found), self.name, tuple(found), None)
+
+
+def _add(channels: dict[str, Source], found: Iterable[tuple[str, Source]]) -> list[str]:
+    new = [(name, source) for name, source in found if name not in channels][: MAX_CHANNELS - len(channels)]
+    channels.update(new)
+    return [name for name, _ in new]
+
+
+def _is_reading(value: object) -> bool:
+    return value != "" and number(value, switch=True) is not None

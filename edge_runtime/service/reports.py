@@ -1,0 +1,59 @@
+"""What the outside world is told about streams, and when. docs/topics.md describes the payloads."""
+
+import os
+import time
+
+from edge_runtime.config.file import Config
+from edge_runtime.events import Event
+from edge_runtime.mqtt.topics import Topics
+from edge_runtime.notices import Notices
+from edge_runtime.service.publisher import Payload, Publisher
+from edge_runtime.service.stream import Stream
+
+_NOTABLE, _SOONEST = 0.1, 1.0  # a move in nearness that is published early, and after how many seconds
+
+
+class Reports:
+    def __init__(self, config: Config, publisher: Publisher, notices: Notices) -> None:
+        self.config = config
+        self._publisher, self._notices = publisher, notices
+        self._salt = os.urandom(8).hex()
+
+    def event(self, stream: str, artifact: str, event: Event) -> None:
+        topics = self.config.topics
+        self._publisher.send(topics.alarm(stream), event.payload(topics.device, stream, artifact, self._salt))
+        self._notices.counters["events"] += 1
+        reason = f" ({event.reason})" if event.reason else ""
+        self._notices.say(
+            "events", f"{stream}: {event.change} {event.event} at sample {event.sample}{reason}", 20
+        )
+
+    def show(self, stream: Stream, at_once: bool = False) -> None:
+        """Publish a stream's retained topics. Called on each change, and on each new connection.
+
+        Before the first sample there is nothing to say, unless `at_once` replaces an old state.
+        """
+        if at_once or not stream.blank:
+            self._publisher.retain(self.config.topics.state(stream.name), lambda: self._state(stream))
+
+    def show_if_due(self, stream: Stream, now: float) -> bool:
+        """False if the stream's news must wait for a later call."""
+        gist, nearness, when = stream.published
+        due = gist != _gist(stream) or now >= when + self.config.report_every
+        due = due or (now >= when + _SOONEST and abs(stream.monitor.nearness - nearness) >= _NOTABLE)
+        if due:
+            self.show(stream)
+        return due
+
+    def hide(self, stream: str, topics: Topics | None = None) -> None:
+        """Remove a stream's retained topics, under the device's present name or an earlier one."""
+        self._publisher.withdraw((topics or self.config.topics).state(stream))
+
+    def _state(self, stream: Stream) -> Payload:
+        stream.published = (_gist(stream), stream.monitor.nearness, time.monotonic())
+        return {**stream.describe(), "device": self.config.topics.device}
+
+
+def _gist(stream: Stream) -> tuple[object, ...]:
+    state = stream.state
+    return state, stream.warnings, stream.monitor.alarmed if state == "alarm" else None

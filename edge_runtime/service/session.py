@@ -1,0 +1,42 @@
+"""What a device must remember of its dealings with the broker."""
+
+from dataclasses import asdict, dataclass, field
+
+import msgpack
+
+from edge_runtime.config.file import Config
+from edge_runtime.mqtt.connection import Connection
+from edge_runtime.mqtt.link import Identity
+from edge_runtime.service.publisher import encode
+from edge_runtime.service.status import offline
+from edge_runtime.service.store import Store
+
+
+@dataclass(frozen=True)
+class Session:
+    prefix: str
+    device: str
+    filters: list[str] = field(default_factory=list)  # the broker's session outlives the config
+    handled: list[int] = field(default_factory=list)
+
+    @classmethod
+    def load(cls, store: Store, config: Config) -> "Session":
+        if content := dict(store.rows("meta")).get("session"):
+            return cls(**msgpack.unpackb(content))
+        return cls(config.topics.prefix, config.topics.device)
+
+
+def save(store: Store, config: Config, connection: Connection) -> None:
+    def content() -> bytes:
+        filters = sorted({*connection.filters, *connection.obsolete})
+        return bytes(
+            msgpack.packb({**asdict(config.topics), "filters": filters, "handled": list(connection.handled)})
+        )
+
+    store.put("meta", "session", content)
+
+
+def identity(config: Config) -> Identity:
+    topics = config.topics
+    will = (topics.status, encode(offline(topics.device)))
+    return Identity(config.broker.client_id or topics.base.replace("/", "-"), True, will)

@@ -1,0 +1,175 @@
+"""The state directory's SQLite file. Trouble with it is reported, and never stops detection."""
+
+import sqlite3
+import time
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import closing, suppress
+from pathlib import Path
+
+from edge_runtime.notices import Notices
+
+FILE_NAME = "state.db"
+VERSION = 1
+
+Content = Callable[[], bytes]  # called when the row is written, so that waiting rows take no room
+
+_SCHEMA = "CREATE TABLE rows (kind TEXT, key TEXT, checksum INTEGER, content BLOB, PRIMARY KEY (kind, key))"
+_RETRY = 5.0
+
+
+class _Newer(Exception):
+    pass
+
+
+class Store:
+    """Rows of bytes by kind and key. Changes wait in memory until `commit` writes all of them or none.
+
+    The file is opened anew each time, so its loss or damage shows at the next write. `refill` is then
+    called to `put` every row again.
+    """
+
+    def __init__(self, folder: Path, notices: Notices) -> None:
+        self.path = folder / FILE_NAME
+        self.problem: str | None = None
+        self.refill: Callable[[], None] = lambda: None
+        self._notices = notices
+        self._pending: dict[tuple[str, str], Content | None] = {}
+        self._inserts: set[tuple[str, str]] = set()
+        self._retry_at, self._moved_at = 0.0, -_RETRY
+        self._unread = False  # the file holds rows that we could not load
+        self._damage: str | None = None
+
+    @property
+    def warnings(self) -> list[str]:
+        return [text for text in (self.problem, self._damage) if text]
+
+    def rows(self, kind: str) -> Iterator[tuple[str, bytes]]:
+        """The intact rows of a kind, in the order of their keys."""
+        if not self._exists():
+            return
+        try:
+            with closing(self._connect()) as database:
+                query = "SELECT key, checksum, content FROM rows WHERE kind = ? ORDER BY key"
+                for key, checksum, content in database.execute(query, (kind,)) if _version(database) else ():
+                    if type(content) is bytes and checksum == _checksum(key, content):
+                        yield key, content
+                    else:
+                        self.drop_corrupt(kind, key)
+        except (sqlite3.Error, _Newer) as error:
+            self._unread = not self._failed(error)
+
+    def drop_corrupt(self, kind: str, key: str) -> None:
+        self._report_damage(f'The stored {kind} "{key}" in {self.path} is corrupt, and was dropped.')
+        self.delete(kind, key)
+
+    def put(self, kind: str, key: str, content: Content, new: bool = False) -> None:
+        self._pending[kind, key] = content
+        if new:
+            self._inserts.add((kind, key))
+
+    def delete(self, kind: str, key: str) -> None:
+        if (kind, key) in self._inserts:  # it never reached the disk, so a long failure piles nothing up
+            self._inserts.remove((kind, key))
+            del self._pending[kind, key]
+        else:
+            self._pending[kind, key] = None
+
+    def commit(self, urgent: bool = False) -> None:
+        """After a failure, only an `urgent` commit is tried again at once."""
+        if not self._pending or (time.monotonic() < self._retry_at and not urgent):
+            return
+        try:
+            self._write()
+        except (sqlite3.Error, OSError, _Newer) as error:
+            if self._failed(error):
+                self.commit(urgent=True)
+            return
+        if self.problem:
+            self._notices.say("store", f"{self.path} can be written again.")
+        self.problem, self._retry_at = None, 0.0
+        self._pending.clear()
+        self._inserts.clear()
+
+    def _write(self) -> None:
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        with closing(self._connect()) as database:
+            database.execute("PRAGMA journal_mode = TRUNCATE")
+            database.execute("PRAGMA synchronous = FULL")
+            database.execute("PRAGMA cache_size = -512")
+            database.execute("BEGIN IMMEDIATE")
+            if not _version(database):
+                database.execute(_SCHEMA)
+                database.execute(f"PRAGMA user_version = {VERSION}")
+                self.refill()
+            elif self._unread:  # their incidents and statistics are out of date by now
+                database.execute("DELETE FROM rows WHERE kind = 'stream'")
+                self.refill()
+            for (kind, key), content in self._pending.items():
+                if content is None:
+                    database.execute("DELETE FROM rows WHERE kind = ? AND key = ?", (kind, key))
+                else:
+                    value = content()
+                    database.execute(
+                        "REPLACE INTO rows VALUES (?, ?, ?, ?)", (kind, key, _checksum(key, value), value)
+                    )
+            database.execute("COMMIT")
+        self._unread = False
+
+    def _exists(self) -> bool:
+        with suppress(OSError):
+            return self.path.exists()
+        return True
+
+    def _connect(self) -> sqlite3.Connection:
+        return sqlite3.connect(self.path, timeout=1, isolation_level=None)
+
+    def _failed(self, error: Exception) -> bool:
+        """Report an error. True if the file was corrupt, and is now out of the way."""
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        if (
+            code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+            and not self._damage_is_new()
+        ):
+            with suppress(OSError):
+                aside = self.path.replace(self.path.with_suffix(".corrupt"))
+                self._report_damage(
+                    f"The store {self.path} was corrupt ({error}). It was moved to {aside.name}."
+                )
+                self._moved_at = time.monotonic()
+                return True
+        self.problem = (
+            f"Cannot use the store {self.path} ({error}). Detection goes on, but a restart would lose "
+            "its state and any unsent alarm. Make room on the disk, or make it writable."
+        )
+        self._notices.count("store_errors", self.problem)
+        self._retry_at = time.monotonic() + _RETRY
+        return False
+
+    def _damage_is_new(self) -> bool:
+        return time.monotonic() < self._moved_at + _RETRY
+
+    def _report_damage(self, text: str) -> None:
+        self._damage = text
+        self._notices.count("store_errors", text)
+
+
+def stored_keys(folder: Path, kind: str) -> list[str] | None:
+    """The keys of a kind, read without any change to the directory; None if they cannot be read."""
+    try:
+        address = f"{(folder / FILE_NAME).absolute().as_uri()}?mode=ro"
+        with closing(sqlite3.connect(address, uri=True)) as database:
+            return [key for (key,) in database.execute("SELECT key FROM rows WHERE kind = ?", (kind,))]
+    except sqlite3.Error:
+        return None
+
+
+def _version(database: sqlite3.Connection) -> int:
+    (version,) = database.execute("PRAGMA user_version").fetchone()
+    if version > VERSION:
+        raise _Newer(f"it has version {version}, from a newer robust-cusum: upgrade, or move it away")
+    return int(version)
+
+
+def _checksum(key: object, content: bytes) -> int:
+    return zlib.crc32(content, zlib.crc32(str(key).encode()))

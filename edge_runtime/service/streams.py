@@ -1,0 +1,195 @@
+"""All the streams of a device: their coming and going, their health, and their place in the store."""
+
+import time
+from collections.abc import Iterable
+from typing import cast
+
+from edge_runtime.config.feed import Feed, Plan
+from edge_runtime.events import Event
+from edge_runtime.mqtt.topics import stream_name
+from edge_runtime.notices import Notices
+from edge_runtime.service.reports import Reports
+from edge_runtime.service.router import Intake
+from edge_runtime.service.store import Store
+from edge_runtime.service.stream import Stored, Stream
+from edge_runtime.times import describe_duration
+
+_UNREADABLE = (ValueError, TypeError, KeyError, OverflowError)
+
+
+class Streams:
+    def __init__(self, store: Store, reports: Reports, notices: Notices) -> None:
+        self.by_name: dict[str, Stream] = {}
+        self.plans: dict[str, Plan] = {}
+        self.flipped = False  # an event has come since the owner last cleared this
+        self._store, self._reports, self._notices = store, reports, notices
+        self._unsaved: set[Stream] = set()
+        self._unshown: set[Stream] = set()
+        self._waiting: set[Stream] = set()  # time alone may complete their next sample
+        self._emit = self._on_event  # one bound method for all streams
+
+    def load(self, plans: Iterable[Plan]) -> None:
+        """Go on from the store."""
+        self.plans = {plan.feed.name: plan for plan in plans}
+        for name, content in self._store.rows("stream"):
+            try:
+                stored = Stored.unpack(content)
+            except _UNREADABLE:
+                self._store.drop_corrupt("stream", name)
+            else:
+                self._revive(name, stored)
+        self._expect()
+
+    def adopt(self, plans: Iterable[Plan]) -> None:
+        """Change to other plans, between two samples. Streams whose artifact and wiring stay go on."""
+        self.plans = {plan.feed.name: plan for plan in plans}
+        for stream in list(self.by_name.values()):
+            old, new = stream.plan, self.plans.get(stream.feed.name)
+            if new and (new.wiring, new.fingerprint) == (old.wiring, old.fingerprint):
+                stream.rebind(new)
+                stream.silence.excuse(time.monotonic(), new.feed)
+            else:
+                self._discard(stream)
+                self._revive(stream.name, stream.stored())
+        self._expect()
+
+    def find(self, feed: Feed, name: str) -> Stream | None:
+        """The stream of this name, new if need be; None past the limit."""
+        if stream := self.by_name.get(name):
+            return stream
+        stand_in = self.by_name.get(stream_name(feed.name, ()))
+        if stand_in and not stand_in.monitor.samples:
+            self._remove(stand_in)
+        if len(self.by_name) >= (limit := self._reports.config.limits.streams):
+            text = f'"{name}" is not watched: limits.streams is {limit}. Raise it, or narrow the topic.'
+            self._notices.count("refused_streams", text)
+            return None
+        return self._add(name, self.plans[feed.name])
+
+    def reset(self, stream: Stream, forget: bool) -> None:
+        stream.reset()
+        self._save(stream)
+        self._reports.show(stream)
+        if forget:
+            self._remove(stream)
+            self._expect()
+
+    def resume(self) -> None:
+        """The broker is back. The outage is no sensor's fault."""
+        now, wall = time.monotonic(), time.time()
+        for stream in self.by_name.values():
+            stream.silence.excuse(now, stream.feed)
+            stream.assembler.resume(wall)
+            stream.last_reading = now
+
+    def review(self, touched: set[Intake], now: float, listening: bool) -> None:
+        """End the periods that are over, check the health of streams, and publish what is due."""
+        news = {stream for stream in cast(set[Stream], touched) if self.by_name.get(stream.name) is stream}
+        touched.clear()
+        self._waiting = {stream for stream in self._waiting | news if stream.assembler.waiting}
+        if listening:
+            news.update(stream for stream in self._waiting if stream.idle(now))
+            news.update(s for s in self.by_name.values() if now >= s.silence.deadline and not s.silence.stale)
+        for stream in news:
+            self._check(stream, now)
+        self._unsaved |= news
+        self._unshown = {s for s in self._unshown | news if not self._reports.show_if_due(s, now)}
+
+    def show_all_news(self) -> None:
+        while self._unshown:
+            self._reports.show(self._unshown.pop())
+
+    def checkpoint(self, everything: bool = False) -> bool:
+        """Hand the store the streams that have changed. False if none has."""
+        candidates = self.by_name.values() if everything else self._unsaved
+        streams = [s for s in candidates if s.saved or not s.blank or s.assembler.waiting]
+        for stream in streams:
+            self._save(stream)
+        return bool(streams)
+
+    def _check(self, stream: Stream, now: float) -> None:
+        was_stale, warnings, counters = stream.silence.stale, stream.warnings, self._notices.counters
+        stream.review(now)
+        counters["samples"] += stream.monitor.samples - stream.counted
+        counters["repeats"] += stream.assembler.repeats
+        stream.counted, stream.assembler.repeats = stream.monitor.samples, 0
+        if stream.silence.stale and not was_stale:
+            wait = describe_duration(stream.silence.patience(stream.feed))
+            text = f'warning: {stream.name} is stale: no sample for {wait} from "{stream.feed.topic_of(0)}".'
+            self._notices.say("stale", text, 10)
+        elif was_stale and not stream.silence.stale:
+            self._notices.say("stale", f"{stream.name} has samples again.", 10)
+        for warning in stream.warnings:
+            if warning not in warnings:
+                self._notices.say("streams", f"warning: {stream.name}: {warning}", 10)
+
+    def _revive(self, name: str, stored: Stored) -> None:
+        plan = self.plans.get(stored.monitor)
+        if plan is None or plan.wiring != stored.wiring:
+            self._close(name, stored, "removed")
+            self._erase(name)
+        elif plan.fingerprint != stored.fingerprint:
+            self._notices.say("artifacts", f"{name} has another artifact now, and starts afresh.")
+            self._close(name, stored, "update")
+            self._start_afresh(name, plan)
+        else:
+            try:
+                self._restore(self._add(name, plan), stored)
+            except _UNREADABLE:
+                self._discard(self.by_name[name])
+                self._store.drop_corrupt("stream", name)
+                self._close(name, stored, "reset")
+                self._start_afresh(name, plan)
+
+    def _restore(self, stream: Stream, stored: Stored) -> None:
+        stream.restore(stored)
+        stream.saved = True
+        self._unsaved.discard(stream)
+        self._waiting.add(stream)
+
+    def _start_afresh(self, name: str, plan: Plan) -> None:
+        stream = self._add(name, plan)
+        self._save(stream)
+        self._reports.show(stream, at_once=True)
+
+    def _expect(self) -> None:
+        """Add the streams that must exist. A monitor without any gets a stand-in, which can go stale."""
+        present = {stream.feed.name for stream in self.by_name.values()}
+        for monitor, plan in self.plans.items():
+            for name in plan.feed.expected() or ([] if monitor in present else [stream_name(monitor, ())]):
+                self.find(plan.feed, name)
+
+    def _add(self, name: str, plan: Plan) -> Stream:
+        stream = self.by_name[name] = Stream(name, plan, self._emit)
+        self._unsaved.add(stream)
+        return stream
+
+    def _remove(self, stream: Stream) -> None:
+        self._discard(stream)
+        if stream.saved or not stream.blank:
+            self._erase(stream.name)
+
+    def _erase(self, name: str) -> None:
+        self._reports.hide(name)
+        self._store.delete("stream", name)
+
+    def _discard(self, stream: Stream) -> None:
+        del self.by_name[stream.name]
+        for group in (self._unsaved, self._unshown, self._waiting):
+            group.discard(stream)
+
+    def _close(self, name: str, stored: Stored, reason: str) -> None:
+        if event := stored.closing(reason):
+            self._reports.event(name, stored.artifact, event)
+
+    def _save(self, stream: Stream) -> None:
+        self._unsaved.discard(stream)
+        stream.saved = True
+        self._store.put("stream", stream.name, stream.pack)
+
+    def _on_event(self, stream: Stream, event: Event) -> None:
+        """The event and the state that it leads to reach the disk in one transaction."""
+        self._reports.event(stream.name, stream.plan.artifact.name, event)
+        self._save(stream)
+        self._reports.show(stream)
+        self.flipped = True
