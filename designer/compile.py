@@ -1,0 +1,150 @@
+"""From a spec to an artifact: the stages in order."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from designer import refusals
+from designer.design import Design, Outlook
+from designer.detectors.affine import design_affine
+from designer.detectors.increment import Increment, Solution
+from designer.detectors.quadratic import design_quadratic
+from designer.outlook import Case
+from designer.progress import stage
+from designer.sets.family import Family
+from designer.spec.files import read_toml
+from designer.spec.model import Change, Spec
+from designer.spec.problem import Problem
+from designer.spec.validation import shown
+from designer.thresholds import Threshold, Thresholds, threshold
+from edge_runtime.artifact import Artifact, Detector, Guarantee
+from edge_runtime.errors import CusumError
+from edge_runtime.quadratic import Array, Quadratic
+
+_RESTS_ON = (
+    "Samples are independent of each other. A value that is repeated, held or smoothed breaks this.",
+    "The noise is Gaussian.",
+    "While all is well, the mean and the covariance stay in the normal set.",
+)
+_STEADY = "The covariance stays at one place in its set; the mean may wander."
+
+
+def compile_spec(spec: Spec | str | os.PathLike[str]) -> Design:
+    """Design the detectors of a spec, or of the spec file at a path. Mistakes raise CusumError."""
+    if isinstance(spec, Spec):
+        return _compile(spec, Path())
+    path, notes = Path(spec), list[str]()
+    table = read_toml(path, notes)
+    if "filter" in table:
+        from designer.fit.compile import compile_fitted
+
+        design = compile_fitted(table, path)
+    else:
+        with _at(f"{path}: "):
+            design = _compile(Spec(**table), path.parent)
+    return replace(design, notes=(*notes, *design.notes))
+
+
+@dataclass(frozen=True)
+class _Result:
+    detector: Detector
+    threshold: Threshold
+    outlook: Outlook
+    notes: list[str]
+
+
+def _compile(spec: Spec, folder: Path) -> Design:
+    """Each of K detectors gets K times the target, as their rates of false alarms at worst add up."""
+    arl, results = spec.false_alarms.samples(spec.sample_period), []
+    with (
+        threadpool_limits(1),
+        stage("Designing", total=len(spec.change)) as advance,
+    ):  # one thread, same bytes
+        problem = Problem.of(spec, folder)
+        for change in spec.change:
+            results.append(_design(spec, problem, change, arl * len(spec.change)))
+            advance(1)
+    exact = len(results) == 1 and results[0].threshold.exact
+    guarantee, detectors = Guarantee(arl, "exact" if exact else "bound"), tuple(r.detector for r in results)
+    return Design(
+        Artifact(
+            spec.name, spec.channels, guarantee, detectors, problem.center, problem.scale, spec.sample_period
+        ),
+        tuple(result.outlook for result in results),
+        _RESTS_ON + (_STEADY,) * any(result.threshold.steady for result in results),
+        tuple(note for result in results for note in result.notes),
+    )
+
+
+def _design(spec: Spec, problem: Problem, change: Change, arl: float) -> _Result:
+    with _at(f"change {shown(change.name)}: "):
+        changed = problem.changed(change)
+    with _at(f"change {shown(change.name)} "):
+        solution = _solve(problem, changed, spec.method)
+    thresholds = Thresholds(solution.g, problem.normal)
+    tight = spec.false_alarms.threshold == "tight"
+    found = thresholds.tight(arl) if tight else Threshold(solution.analytic_threshold(arl))
+    b, cap = _capped(found.b, change.min_samples)
+    found = replace(found, exact=found.exact and cap is None)
+    case = Case.hardest(solution, thresholds.members[-1], changed, b, cap)
+    clear, clear_cap = _capped(_clearing_level(case, arl), change.min_samples)
+    h, H = _in_user_units(solution.g, problem.scale)
+    notes = [solution.note, None if found.exact else _slack(thresholds.least_arl(b, cap) / arl)]
+    return _Result(
+        Detector(change.name, h, H, solution.g.offset, b, clear, cap, clear_cap),
+        found,
+        case.outlook(change.name, problem, changed),
+        [f"{change.name}: {note}" for note in notes if note],
+    )
+
+
+def _solve(problem: Problem, changed: Family, method: str) -> Solution:
+    if changed.covariances is problem.normal.covariances:
+        if solution := design_affine(problem.normal, changed, method):
+            return solution
+        raise CusumError(refusals.about_means(problem, changed))
+    if reason := refusals.beyond_reach(changed, method):
+        raise CusumError(reason)
+    if solution := design_quadratic(problem.normal, changed, method):
+        return solution
+    raise CusumError(refusals.about_covariances(problem, changed, method))
+
+
+def _clearing_level(case: Case, arl: float) -> float:
+    """The same test backwards: under the hardest change it clears by mistake once in `arl` samples."""
+    if case.g.H is None:
+        return abs(case.b)
+    return max(threshold(case.g.law(case.after).mirrored, arl), -case.b)
+
+
+def _capped(level: float, samples: int) -> tuple[float, float | None]:
+    """A level and a cap on each step, such that the level takes `samples` steps to reach."""
+    if samples == 1:
+        return level, None
+    level = level if level > 0 else 1.0
+    return level, level / (samples - 0.5)
+
+
+def _in_user_units(g: Increment, scale: Array) -> tuple[Array, Quadratic | None]:
+    return g.h / scale, None if g.H is None else Quadratic.from_dense(g.H / np.outer(scale, scale), scale)
+
+
+def _slack(ratio: float) -> str:
+    times = f"{ratio:,.1f}" if ratio < 1e4 else f"{ratio:.1e}" if ratio < 1e100 else "over 1e+100"
+    return (
+        f"the threshold is a proven bound with slack. In the worst normal case that was found, "
+        f"false alarms are {times} times as rare as they need be."
+    )
+
+
+@contextmanager
+def _at(place: str) -> Iterator[None]:
+    try:
+        yield
+    except CusumError as error:
+        raise CusumError(f"{place}{error}") from None

@@ -1,0 +1,52 @@
+"""The `kl` detector from a least favourable pair of laws, where the covariance sets are easy to project on.
+
+Where Θ* is the identity, the best drift against two covariances is the divergence of N(0, S) from N(0, I),
+with S = I + Θ₁ − Θ₀. That is convex in both, so a descent finds the hardest two, and g is the log likelihood
+ratio. With uncertain means this may not be the best g; the certificate shows whether it is.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.linalg import lapack
+
+from designer.detectors.increment import Increment
+from designer.detectors.pair import pairs
+from designer.linear import Metric, is_semidefinite
+from designer.sets.descent import descend
+from designer.sets.family import Family
+from edge_runtime.quadratic import Array
+
+
+def attempts(normal: Family, changed: Family) -> Iterator[tuple[Increment, float]]:
+    """An increment without its offset, and a drift that none can beat."""
+    charts = normal.covariances.matrices.chart(), changed.covariances.matrices.chart()
+    metric = normal.covariances.metric
+    pair = next(pairs(normal.means, changed.means, metric), None) if all(charts) else None
+    if not (pair and charts[0] and charts[1]):
+        return
+
+    def objective(before: Array, after: Array) -> tuple[float, list[Array]]:
+        value, H = _divergence(metric.covariance - before + after, metric)
+        return value, [-H / 2, H / 2]
+
+    before, after = descend(objective, [charts[0], charts[1]], 1e-9, 1500)
+    value, H = _divergence(metric.covariance - before + after, metric)
+    if math.isfinite(value):
+        members = is_semidefinite(before) and is_semidefinite(after)
+        yield (
+            Increment(pair.direction - H @ pair.after, H),
+            value + pair.distance**2 / 2 if members else math.inf,
+        )
+
+
+def _divergence(covariance: Array, metric: Metric) -> tuple[float, Array]:
+    """KL(N(0, covariance) ‖ N(0, Θ*)), and the H of their log likelihood ratio."""
+    S, identity = metric.whiten(covariance), np.eye(len(covariance))
+    factor, failed = lapack.dpotrf(S, lower=True)
+    if failed:
+        return math.inf, identity
+    inverse = lapack.dpotri(factor, lower=True)[0]
+    value = (np.diagonal(S) - 1 - 2 * np.log(np.diagonal(factor))).sum() / 2
+    return float(value), metric.colour_form(identity - inverse - np.tril(inverse, -1).T)

@@ -1,0 +1,93 @@
+"""The detector for a change of covariance: try the fast paths, then the general one, and keep the best certified."""
+
+import math
+from collections.abc import Generator
+from contextlib import closing
+
+import numpy as np
+
+from designer.certify import greatest_mean, log_mgf, paper_bound
+from designer.detectors import hellinger, kl
+from designer.detectors.increment import Increment, Solution
+from designer.linear import Metric, spectral
+from designer.sets.family import Family
+from edge_runtime.quadratic import Array
+
+MOST_SOLVED = 60  # channels, for the general path
+
+_LEAST_MERIT = 1e-9
+_GAP = 1e-4
+_NEGLIGIBLE = 1e-5
+
+
+def design_quadratic(normal: Family, changed: Family, method: str) -> Solution | None:
+    """None if no increment can be shown to drift down on all normal laws and up on all changed ones."""
+    best, best_merit, reachable = None, _LEAST_MERIT, math.inf
+    with closing(_attempts(normal, changed, method)) as attempts:
+        for found, at_most in attempts:
+            reachable = min(reachable, at_most)
+            for g in (_tidied(found, normal, changed, _NEGLIGIBLE), _tidied(found, normal, changed, 1e-9)):
+                solution, merit = certified(g, normal, changed, method)
+                if merit > best_merit * (1 + 1e-6):
+                    best, best_merit = solution, merit
+                if best_merit >= at_most * (1 - _GAP):
+                    return best
+    return best and _with_note(best, best_merit / reachable)
+
+
+def certified(g: Increment, normal: Family, changed: Family, method: str) -> tuple[Solution, float]:
+    """g with the offset that makes it sound, and its merit: the least drift for `kl`, −SV for `hellinger`."""
+    if method == "kl":
+        g = g.plus(-log_mgf(g, normal))
+        return Solution(g, 0.0), -greatest_mean(g.times(-1), changed) if math.isfinite(g.offset) else 0
+    before, after = paper_bound(g, normal), paper_bound(g.times(-1), changed)
+    return Solution(g.plus((after - before) / 2), (before + after) / 2), -(before + after) / 2
+
+
+def _with_note(solution: Solution, share: float) -> Solution:
+    if share > 0.98:
+        return solution
+    note = "the search stopped short of the best detector, which can cost delay but not false alarms."
+    return Solution(solution.g, solution.log_risk, note=note)
+
+
+def _attempts(normal: Family, changed: Family, method: str) -> Generator[tuple[Increment, float], None, None]:
+    yield from (kl if method == "kl" else hellinger).attempts(normal, changed)
+    if normal.means.shape[0] > MOST_SOLVED:
+        return
+    from designer.detectors import semidefinite
+
+    # Where the normal mean has no limit, a square term would grow without end.
+    curved, everywhere = (np.isfinite(family.means.extent).all(axis=0) for family in (normal, changed))
+    yield from semidefinite.attempts(normal, changed, method, curved)
+    if (curved & ~everywhere).any():
+        yield from semidefinite.attempts(normal, changed, method, curved & everywhere)
+
+
+def _tidied(g: Increment, normal: Family, changed: Family, negligible: float) -> Increment:
+    """Without the solver's noise, so that the structure of H shows and unused channels drop out."""
+    assert g.H is not None
+    noise = negligible * min(max(np.abs(g.H).max(), np.abs(g.h).max()), 1)
+    used, H = np.abs(g.H).max(axis=0) > noise, np.zeros(g.H.shape)
+    if used.any():
+        block = np.ix_(used, used)
+        metric = Metric(normal.covariances.ceiling[block])
+        H[block] = metric.colour_form(spectral(lambda v: _merged(v, noise), metric.whiten_form(g.H[block])))
+    if np.abs(H - np.diag(np.diagonal(H))).max() <= noise:
+        H = np.diag(np.diagonal(H))
+    h = np.where(np.abs(g.h) > noise, g.h, 0)
+    if not used.all():
+        h = np.where(used, h, normal.means.admissible(-changed.means.admissible(-h)))
+    return Increment(h, H if H.any() else None)
+
+
+def _merged(values: Array, noise: float) -> Array:
+    """Eigenvalues with the nearly equal ones made equal, and those near zero made zero."""
+    if values.max() >= 1:
+        return values
+    order = np.argsort(values)
+    stretched = -np.log1p(-values[order])
+    stretched[np.abs(stretched) <= noise] = 0
+    group = np.append(0, np.cumsum(np.diff(stretched) > noise))
+    merged = -np.expm1(-np.bincount(group, stretched) / np.bincount(group))
+    return merged[group][np.argsort(order)]

@@ -1,0 +1,26 @@
+"""Gaussian laws, one or many."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from designer.sets.base import ConvexSet
+from designer.sets.covariances import Covariances
+from designer.sets.flat import Point
+from edge_runtime.quadratic import Array
+
+
+class Member(NamedTuple):
+    mean: Array
+    covariance: Array
+
+
+@dataclass(frozen=True)
+class Family:
+    """The laws with a mean in one set and a covariance in the other."""
+
+    means: ConvexSet
+    covariances: Covariances
+
+    @property
+    def known(self) -> bool:
+        return isinstance(self.means, Point) and self.covariances.known
