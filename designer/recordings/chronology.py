@@ -13,6 +13,7 @@ from edge_runtime.quadratic import Array
 from edge_runtime.times import rfc3339
 
 _HOUR = 3600.0
+_UNSET = 1e8  # seconds; times before 1973 come from a clock that was never set
 _ROUND_PERIODS = [*(m * 10.0**p for p in range(-6, 2) for m in (1, 2, 2.5, 5)), 3, 4, 6, 15, 30]
 _ROUND_PERIODS += [60 * minutes for minutes in (1, 2, 3, 5, 10, 15, 20, 30, 60, 120, 360, 720, 1440)]
 
@@ -90,6 +91,7 @@ def in_order(times: Array, series: Indices | None, has_zone: bool, notes: Notes)
     known = np.flatnonzero(np.isfinite(times))
     if (np.diff(times[known]) >= 0).all():
         return known
+    times = _without_unset(times, known, notes)
     runs = _runs(times, series)
     key = times if has_zone else _unfolded(times, runs, notes)
     rows = np.concatenate(runs)
@@ -99,6 +101,20 @@ def in_order(times: Array, series: Indices | None, has_zone: bool, notes: Notes)
             "The rows are not in time order in the file. They are sorted, and numbered from the oldest."
         )
     return rows
+
+
+def _without_unset(times: Array, known: Indices, notes: Notes) -> Array:
+    """A device that restarts says 1970 until its clock is set. Such rows sort with the row before them."""
+    unset = times[known] < _UNSET
+    if not unset.any() or np.median(times[known]) < 9 * _UNSET:
+        return times
+    notes.warn(
+        f"the clock was not set in {count(unset.sum(), 'row')}, dated near 1970. They keep their place."
+    )
+    before = np.maximum.accumulate(np.where(unset, np.argmin(unset), np.arange(len(known))))
+    key = times.copy()
+    key[known] = times[known][before]
+    return key
 
 
 def _unfolded(times: Array, runs: list[Indices], notes: Notes) -> Array:

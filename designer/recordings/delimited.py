@@ -15,14 +15,33 @@ from edge_runtime.errors import CusumError
 _SUMMARY = re.compile(
     r"(grand )?totals?:?|sum(me)?:?|average|mean|gesamt|min(imum)?|max(imum)?", re.IGNORECASE
 )
-_NEXT_INFLUX_TABLE = re.compile(rb"\n\r?\n(?=#group|#datatype|,result,table,)")
+_NEXT_INFLUX_TABLE = re.compile(rb"\n(?=#group|#datatype|,result,table,)")
+_DATA_SECTION = re.compile(rb"^\[Data\][,;\t ]*\r?\n", re.IGNORECASE | re.MULTILINE)
 
 
 def read_delimited(text: bytes, options: ReadOptions, notes: Notes) -> pa.Table:
-    """InfluxDB writes a table with its own header for each set of tags; they are joined."""
-    parts = _NEXT_INFLUX_TABLE.split(text) if b",result,table," in text[:10_000] else [text]
+    parts = [text] if options.header_line is not None else _parts(text)
     tables = [_read_part(part, options, notes) for part in parts]
-    return tables[0] if len(tables) == 1 else pa.concat_tables(tables, promote_options="default")
+    return tables[0] if len(tables) == 1 else _joined(tables)
+
+
+def _parts(text: bytes) -> list[bytes]:
+    """InfluxDB writes a table for each set of tags. Historians may describe their tags above the data."""
+    if b",result,table," in text[:10_000]:
+        parts = (part.strip() + b"\n" for part in _NEXT_INFLUX_TABLE.split(text))
+        return [part for part in parts if part.startswith(b",result") and part.count(b"\n") > 1] or [text]
+    section = _DATA_SECTION.search(text, 0, 1 << 20)
+    return [text[section.end() :] if section else text]
+
+
+def _joined(tables: list[pa.Table]) -> pa.Table:
+    named = [
+        table.select([place for place, name in enumerate(table.column_names) if name]) for table in tables
+    ]
+    try:
+        return pa.concat_tables(named, promote_options="default")
+    except pa.ArrowException as error:
+        raise CusumError(f"its tables do not fit together: {quote(error)}. Export it again.") from error
 
 
 def _read_part(text: bytes, options: ReadOptions, notes: Notes) -> pa.Table:

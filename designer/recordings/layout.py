@@ -182,7 +182,9 @@ def _header_at(rows: list[_Row], line: int) -> _Row | None:
 
 
 def _names(header: _Row) -> list[str]:
-    return [header.cells[0].removeprefix("#").strip(), *header.cells[1:]]
+    """Without the marks that keep a name from being read as data, or as a formula."""
+    names = [re.sub(r"^#\s*(?=[^\d\s]|$)", "", header.cells[0]), *header.cells[1:]]
+    return [re.sub(r"^'(?=[=+@-])", "", name) for name in names]
 
 
 def _numbered(row: _Row) -> list[str]:

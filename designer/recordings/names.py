@@ -10,8 +10,8 @@ from edge_runtime.errors import CusumError, printable, suggest
 # The better a name for the time of a reading, the earlier.
 _TIME_NAMES = [
     "time", "timestamp", "datetime", "lastchanged", "lastupdated", "eventtime", "receivedat", "createdat",
-    "ts", "epoch", "unixtime", "date", "zeitstempel", "zeitpunkt", "zeit", "uhrzeit", "datum", "datumzeit",
-    "horodatage", "heure", "fecha", "hora", "tijd", "elapsed", "t",
+    "unixtime", "date", "zeitstempel", "zeitpunkt", "zeit", "uhrzeit", "datum", "datumzeit", "horodatage",
+    "heure", "fecha", "hora", "tijd", "epoch", "elapsed", "ts", "t",
 ]  # fmt: skip
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 
@@ -30,6 +30,12 @@ def time_rank(name: str) -> int | None:
     word = re.sub(r"[-/.]", "", fold(_UNIT.sub("", name)))
     stems = (word, re.sub(r"(utc|local|ms|us|ns|s|sec|seconds|min|h)$", "", word))
     return next((_TIME_NAMES.index(stem) for stem in stems if stem in _TIME_NAMES), None)
+
+
+def surely_time(name: str) -> bool:
+    """T and Ts are often temperatures, so the last few names only suggest a time."""
+    rank = time_rank(name)
+    return rank is not None and rank < _TIME_NAMES.index("epoch")
 
 
 _SPELLINGS: tuple[Callable[[str], str], ...] = (

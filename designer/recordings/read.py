@@ -65,6 +65,9 @@ def _read(table: pa.Table, options: ReadOptions, request: Request, notes: Notes)
     times = to_utc(time.stamps, options.timezone, long.series if long else None, notes) if time else None
     if long and times is not None:
         return from_long(reader, long, rows, times, request)
+    used += (
+        ("result", "table") if {"result", "table", "_time"} <= set(table.column_names) else ()
+    )  # InfluxDB's
     return from_wide(
         reader, ["" if name in used else name for name in table.column_names], rows, times, request
     )

@@ -9,6 +9,7 @@ import numpy as np
 from designer.progress import stage
 from designer.recordings.chronology import period_of
 from designer.recordings.options import Request
+from designer.recordings.pace import choose_pace
 from designer.recordings.recording import Indices, Notes, Recording, quote
 from edge_runtime.assembly import Assembler, Sample
 from edge_runtime.errors import CusumError
@@ -46,7 +47,12 @@ def from_readings(readings: Readings, request: Request, stated: float | None, no
     """`stated` is the user's --period. The result's period is the readings' own, unless values are held."""
     if not len(readings.times):
         raise CusumError("no reading of the channels has a time. Check --time-column.")
-    own, suitable = _choose_pace(readings, stated or (request.period if request.choose_hold else None))
+    own, suitable = choose_pace(
+        readings.times,
+        readings.values,
+        readings.by_channel(),
+        stated or (request.period if request.choose_hold else None),
+    )
     hold = suitable if request.choose_hold else request.hold
     hold = hold if hold and any(hold) else None
     period = request.period or (own if request.choose_hold else stated)
@@ -56,47 +62,8 @@ def from_readings(readings: Readings, request: Request, stated: float | None, no
             f"{quote(name)} {describe_duration(s)}" for name, s in zip(readings.names, hold, strict=True) if s
         ]
         notes.say(f"Some channels send on change or seldom. A reading stands for up to: {', '.join(held)}.")
-    shown = period if hold else own if period else period_of(times)
+    shown = period if hold else own if period and not request.choose_hold else stated or period_of(times)
     return Recording(readings.names, values, times, np.arange(len(times)) + 1, shown, hold, ())
-
-
-@dataclass(frozen=True)
-class _Habit:
-    """How one channel reports."""
-
-    readings: int
-    period: float | None
-    longest_gap: float
-    on_change: bool
-
-
-def _habit(times: Array, values: Array, end: float) -> _Habit:
-    """A channel that sends on change has uneven gaps and, but for a heartbeat, never repeats a value."""
-    new = np.diff(times, prepend=-np.inf) != 0
-    times, values = times[new], values[new]
-    gaps, period = np.diff(times), period_of(times)
-    longest = float(max(gaps.max(initial=0), end - times[-1] if len(times) else 0))
-    if period is None or len(gaps) < 3:
-        return _Habit(len(times), period, longest, True)
-    uneven = np.mean(np.abs(gaps - period) > period / 2) > 0.1
-    repeats = (np.diff(values) == 0)[gaps <= np.median(gaps)].mean()
-    return _Habit(len(times), period, longest, bool(uneven and repeats < 0.01))
-
-
-def _choose_pace(readings: Readings, period: float | None) -> tuple[float | None, tuple[float, ...]]:
-    """The period of the middling channel, unless given, and holds for the channels that report less often."""
-    end = float(readings.times[-1])
-    habits = [_habit(readings.times[rows], readings.values[rows], end) for rows in readings.by_channel()]
-    busy = [h for h in habits if h.period and 20 * h.readings >= max(other.readings for other in habits)]
-    periods = sorted(h.period for h in [h for h in busy if not h.on_change] or busy if h.period)
-    period = period or (periods[(len(periods) - 1) // 2] if periods else None)
-    return period, tuple(_hold(habit, period) if period else 0.0 for habit in habits)
-
-
-def _hold(habit: _Habit, period: float) -> float:
-    if habit.on_change and habit.longest_gap > period:
-        return float(np.ceil(2 * habit.longest_gap / period) * period)
-    return 2.5 * habit.period if habit.period and habit.period > 1.5 * period else 0.0
 
 
 def _assemble(

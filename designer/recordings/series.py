@@ -19,7 +19,19 @@ _NAMES = [
 ]  # fmt: skip
 _VALUES = ["value", "state", "val", "reading", "v", "wert", "messwert", "valeur", "valor"]
 QUALITIES = ["dataquality", "quality", "q", "opcquality"]
-_NOT_TAGS = {*QUALITIES, "", "result", "table", "start", "stop", "status", "comment", "description", "index"}
+_NOT_TAGS = {
+    *QUALITIES,
+    "",
+    "result",
+    "table",
+    "start",
+    "stop",
+    "status",
+    "comment",
+    "description",
+    "index",
+    "id",
+}
 _MAX_CHANNELS = 10_000
 
 

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from designer.recordings import stamps
-from designer.recordings.names import first_named, require, time_rank
+from designer.recordings.names import first_named, require, surely_time, time_rank
 from designer.recordings.numbers import NumberReader, is_text, sample
 from designer.recordings.options import ReadOptions
 from designer.recordings.recording import Indices, Notes, count, quote
@@ -55,8 +55,8 @@ def _read(reader: NumberReader, index: int, rows: Indices, insist: bool) -> Time
         return TimeColumn((name,), stamps.from_typed(column))
     if _holds_stamps(column):
         return _from_text(reader.table, index, reader.options)
-    named = insist or time_rank(name) not in (None, time_rank("t"))  # T is often a temperature
-    if not named and index and name.lower() != "t":
+    named = insist or surely_time(name)
+    if not named and index and time_rank(name) is None:
         return None
     values = NumberReader(reader.table, reader.options, Notes()).read(name, column, rows)
     if values is None and named:
@@ -75,8 +75,8 @@ def _is_clock(values: np.ndarray, name: str) -> bool:
     """Whether numbers under a name that says little run as a clock does."""
     values = values[np.isfinite(values)]
     steps, typical = np.diff(values), np.median(values)
-    is_epoch = any(1.2e9 < typical / 1000**power < 2.5e9 for power in range(4))
-    if name.lower() == "t":
+    is_epoch = any(9e8 < typical / 1000**power < 2.5e9 for power in range(4))
+    if time_rank(name) is not None:
         return is_epoch or (len(steps) > 2 and bool((steps > 0).all()))
     return is_epoch and bool(steps.any() and ((steps >= 0).all() or (steps <= 0).all()))
 

@@ -41,7 +41,10 @@ def from_wide(
             np.delete(rows, repeats),
         )
     if (shared := np.count_nonzero(np.diff(times) == 0)) > len(times) / 10:
-        notes.warn(f"{count(shared, 'row')} share the time of the row before. Each is a sample of its own.")
+        notes.warn(
+            f"{count(shared, 'row')} share the time of the row before, and each is taken as a sample. "
+            "If they are of different sensors, give --name-column and --value-column."
+        )
     if request.hold:
         _hold(values, times, request.hold)
     return Recording(channels, values, times, rows, options.period or period_of(times), request.hold, ())
@@ -76,7 +79,9 @@ def _is_staggered(values: Array) -> bool:
     """Whether the channels seldom share a row, as when series are joined by their own times."""
     present = np.isfinite(values)
     shares = present.mean(axis=0)
-    if np.count_nonzero(shares) < 2 or shares.max() > 0.8 or present[:, shares > 0].all(axis=1).mean() > 0.02:
+    if np.count_nonzero(shares) < 2 or shares.max() > 0.8 or shares.mean() > 0.55:
+        return False
+    if present[:, shares > 0].all(axis=1).mean() > 0.02:
         return False
     return bool((present[1:] != present[:-1]).any(axis=1).mean() > 0.2)
 

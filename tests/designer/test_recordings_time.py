@@ -163,3 +163,19 @@ def test_the_hourly_means_of_home_assistant_are_left_out():
     recording = read("\n".join(["entity_id,state,last_changed", *rows]), hold="auto")
     assert_array_equal(recording.values.T, [[0, 1, 2, np.nan, 4, 5]])
     assert any("9 rows are hourly means" in note for note in recording.notes)
+
+
+def test_rows_from_a_clock_that_was_not_set_keep_their_place():
+    stamps = [EPOCH, EPOCH + 1, 5, 6, EPOCH + 4, EPOCH + 5, EPOCH + 6]
+    recording = read("time,a\n" + "".join(f"{stamp},{row}\n" for row, stamp in enumerate(stamps)))
+    assert_array_equal(recording.values[:, 0], range(7))
+    assert_array_equal(recording.times, stamps)
+
+
+def test_a_channel_that_seldom_rests_is_held_too_but_not_through_an_outage():
+    values = np.random.default_rng(6).normal(0, 10, 1000).round()
+    seconds = np.arange(1000) + 86400 * (np.arange(1000) >= 500)
+    changes = np.flatnonzero(np.diff(values, prepend=np.inf))
+    recording = read(readings((seconds[row], "a", values[row]) for row in changes), hold="auto")
+    assert len(changes) > 950 and 2 <= recording.hold[0] <= 10
+    assert_array_equal(recording.values[np.isin(recording.times, EPOCH + seconds), 0], values)

@@ -1,0 +1,126 @@
+"""The page: its words, its charts and the file."""
+
+import math
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from designer.design import Curve, Design, Outlook
+from designer.progress import stage
+from designer.recordings import ReadOptions
+from designer.recordings.recording import count
+from designer.replay import Replay, replay
+from designer.report import charts
+from designer.report.history import history
+from edge_runtime import Event, __version__
+from edge_runtime.artifact_file import fingerprint
+from edge_runtime.errors import printable
+from edge_runtime.files import write_atomically
+from edge_runtime.times import describe_duration, rfc3339
+
+_MOST_CURVES = 6
+_MOST_INCIDENTS = 500
+
+
+def report(
+    spec: Any,
+    output: str | os.PathLike[str],
+    *,
+    data: str | os.PathLike[str] | None = None,
+    options: ReadOptions = ReadOptions(),  # noqa: B008 (it is frozen)
+) -> Replay | None:
+    """`spec` is whatever `compile_spec` takes, or its result. Returns the replay of `data`."""
+    design = spec if isinstance(spec, Design) else _compile(spec)
+    replayed = None if data is None else replay(design.artifact, data, options=options)
+    content = _promise(design) | (_findings(replayed, Path(data or "").name) if replayed else {})
+    write_atomically(output, _template(design.artifact.sample_period).render(content).encode())
+    return replayed
+
+
+def _compile(spec: Any) -> Design:
+    from designer.compile import compile_spec
+
+    return compile_spec(spec)
+
+
+def _promise(design: Design) -> dict[str, Any]:
+    artifact, period = design.artifact, design.artifact.sample_period
+    drawn = _typical(design.outlooks)
+    with stage("Working out delays", 2 * len(drawn)) as advance:
+        by_size = {outlook.name: _work_out(outlook.by_size, advance) for outlook in drawn}
+        by_arl = {outlook.name: _work_out(outlook.by_arl, advance) for outlook in drawn}
+    delays = [outlook.delay for outlook in design.outlooks]
+    return {
+        "design": design,
+        "artifact": artifact,
+        "fingerprint": fingerprint(artifact),
+        "version": __version__,
+        "delays": (min(delays), max(delays)) if delays else None,
+        "by_size": charts.by_size(by_size, period),
+        "by_interval": charts.by_interval(by_arl, artifact.guarantee.arl, period),
+    }
+
+
+def _work_out(curve: Callable[[], Curve], advance: Callable[[float], None]) -> Curve:
+    result = curve()
+    advance(1)
+    return result
+
+
+def _typical(outlooks: tuple[Outlook, ...]) -> list[Outlook]:
+    """All the changes, or of many a few that span their delays, from the quickest to the slowest."""
+    if len(outlooks) <= _MOST_CURVES:
+        return list(outlooks)
+    unlike = {f"{outlook.delay:.2g}": outlook for outlook in reversed(outlooks)}
+    ranked = sorted(unlike.values(), key=lambda outlook: outlook.delay)
+    return [
+        ranked[rank] for rank in np.unique(np.linspace(0, len(ranked) - 1, _MOST_CURVES).round().astype(int))
+    ]
+
+
+def _findings(replayed: Replay, file_name: str) -> dict[str, Any]:
+    incidents = replayed.incidents()
+    with stage("Drawing the recording"):
+        return {
+            "replay": replayed,
+            "file_name": file_name,
+            "history": history(replayed),
+            "incident_count": len(incidents),
+            "incidents": incidents[:_MOST_INCIDENTS],
+        }
+
+
+def _template(period: float | None) -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("designer.report", "."),
+        autoescape=True,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"span": lambda samples: _span(samples, period), "count": count, "moment": _moment}
+    environment.globals["lasted"] = _lasted
+    return environment.get_template("page.html")
+
+
+def _span(samples: float, period: float | None) -> str:
+    if not math.isfinite(samples):
+        return "no set time"
+    if period is not None:
+        return describe_duration(samples * period)
+    number = f"{samples:,.0f}" if 100 <= samples < 1e12 else f"{samples:.3g}"
+    return f"{number} sample{'' if number == '1' else 's'}"
+
+
+def _moment(time: float | None) -> str:
+    return (rfc3339(time) or "").replace("T", " ").removesuffix("Z")
+
+
+def _lasted(raised: Event, cleared: Event) -> str:
+    if raised.time is None or cleared.time is None or cleared.time <= raised.time:
+        return count(cleared.sample - raised.sample, "sample")
+    return describe_duration(cleared.time - raised.time)

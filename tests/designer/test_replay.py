@@ -1,0 +1,117 @@
+import json
+
+import pytest
+from click.testing import CliRunner
+
+from designer.cli import main
+from designer.replay import replay
+from edge_runtime import Monitor
+from edge_runtime.artifact import Condition
+from edge_runtime.artifact_file import save
+from tests.designer.designs import rising, step
+
+CHANNELS = ["flow", "pressure"]
+
+
+@pytest.fixture
+def run(tmp_path):
+    save(rising(CHANNELS), tmp_path / "pump.cusum")
+
+    def run(*arguments, **recording):
+        path = step(tmp_path / "pump.csv", **{"channels": CHANNELS} | recording)
+        return CliRunner().invoke(main, ["replay", str(tmp_path / "pump.cusum"), str(path), *arguments])
+
+    return run
+
+
+def events(result):
+    assert result.exit_code == 0, result.output
+    return [json.loads(line) for line in result.stdout.splitlines()]
+
+
+def test_json_is_the_alarm_events_and_nothing_else(run):
+    result = run("--json")
+    raised, cleared = events(result)
+    assert raised.pop("id") != cleared["id"]
+    assert raised == {
+        "event": "raised", "device": "replay", "stream": "pump", "artifact": "pump", "change": "flow up",
+        "channels": ["flow"], "sample": 43, "time": "2026-03-01T10:00:42Z", "onset_sample": 41,
+        "onset_time": "2026-03-01T10:00:40Z", "statistic": 12.0, "threshold": 12.0,
+    }  # fmt: skip
+    assert (cleared["event"], cleared["sample"]) == ("cleared", 66)
+    assert "100 samples, one every 1 s" in result.stderr and "Warning" not in result.stderr
+
+
+def test_restart_raises_again_and_never_clears(run):
+    found = [(event["event"], event["sample"]) for event in events(run("--json", "--restart"))]
+    assert found == [("raised", sample) for sample in range(43, 61, 3)]
+
+
+def test_sample_is_the_data_row_also_of_a_part(run):
+    raised, cleared = events(run("--json", "--rows", "46:", period=None))
+    assert (raised["sample"], raised["onset_sample"], raised["time"], cleared["sample"]) == (48, 46, None, 66)
+
+
+def test_the_table_is_for_people(run):
+    assert run().stdout.splitlines() == [
+        "Event    Sample  Time                  Onset  Change   Channels",
+        "raised   43      2026-03-01T10:00:42Z  41     flow up  flow",
+        "cleared  66      2026-03-01T10:01:05Z",
+        "1 incident in 100 samples.",
+    ]
+    assert "still open" in run("--rows", ":50").stdout
+    assert (
+        run("--rows", ":42").stdout == "No alarm in 42 samples. The statistic reached 67% of its threshold.\n"
+    )
+
+
+def test_another_period_gets_a_warning(run):
+    assert "a sample every 60 s, but the artifact's sample_period is 1 s" in run(period=60).stderr
+
+
+@pytest.mark.parametrize("seconds", [0.1, 60])
+def test_another_period_gets_a_warning_in_a_long_table_too(tmp_path, seconds):
+    rows = [f"{1772359200 + seconds * row},{name},{row}" for row in range(50) for name in CHANNELS]
+    (tmp_path / "long.csv").write_text("\n".join(["time,tag,value", *rows]))
+    assert "sample_period is 1 s" in replay(rising(CHANNELS), tmp_path / "long.csv").notes[-1]
+
+
+def test_a_channel_that_is_always_missing_is_named_and_the_others_go_on(tmp_path):
+    (tmp_path / "pump.csv").write_text("flow,pressure\n" + "3,\n" * 5)
+    result = replay(rising(CHANNELS), tmp_path / "pump.csv")
+    assert '"pressure" is always missing' in result.notes[-1]
+    assert [event.sample for event in result.events] == [3]
+
+
+def test_a_condition_that_is_never_met_gets_a_warning(tmp_path):
+    result = replay(
+        rising(CHANNELS, condition=Condition("pressure", 1.0)), step(tmp_path / "a.csv", CHANNELS)
+    )
+    assert "never met" in result.notes[-1] and not result.events
+
+
+def test_a_long_recording_gives_the_events_of_one_unbroken_run(tmp_path):
+    path = step(tmp_path / "a.parquet", CHANNELS, 120_000, slice(49_998, 100_001), noise=1.0)
+    result = replay(rising(CHANNELS), path)
+    expected = Monitor(result.artifact).update_many(result.recording.values, result.recording.times)
+    assert [(e.event, e.sample, e.time) for e in result.events] == [
+        (e.event, e.sample, e.time) for e in expected
+    ]
+    assert expected
+
+
+@pytest.mark.parametrize(
+    ("arguments", "recording", "message"),
+    [
+        ([], {"channels": ["flow", "presure"]}, 'no column "pressure"'),
+        (["--rows", "ten"], {}, "FIRST:LAST"),
+        (["--period", "5"], {}, "not a duration"),
+        (["--where", "p1"], {}, "COLUMN=VALUE"),
+        (["--from", "noon"], {}, "is not a time"),
+        (["--timezone", "Berlin"], {}, "Europe/Berlin"),
+    ],
+)
+def test_a_mistake_gets_one_message(run, arguments, recording, message):
+    result = run(*arguments, **recording)
+    assert isinstance(result.exception, SystemExit) and result.exit_code
+    assert message in result.stderr and not result.stdout
