@@ -23,7 +23,6 @@ _FILTER_RANGES = {
     "unit": (_TINY, LARGEST),
     "rate": (0, 1),
     "reach": (0, 1e30),
-    "slew": (0, 1e30),
     "drifts": (0, 1),
     "warmup": (0, 1e15),
     "limit": (_TINY, 1e30),

@@ -14,9 +14,9 @@ _FORGET = 0.25  # a drifting baseline is learnt again after an absence of this s
 
 
 class Baseline:
-    """`value` is NaN until a channel has a first estimate; `trusted` also during its warm-up."""
+    """`trusted` is the baseline, or NaN while it is still being learnt. A `held` one does not move."""
 
-    __slots__ = ("_absent", "_block", "_filter", "_phase", "_seen", "_settled", "held", "trusted", "value")
+    __slots__ = ("_absent", "_block", "_filter", "_phase", "_seen", "_settled", "_value", "held", "trusted")
 
     def __init__(self, filter: Filter) -> None:
         size = len(filter.origin)
@@ -26,21 +26,21 @@ class Baseline:
         self._seen = np.full(
             size, np.inf
         )  # readings learnt from; infinite once the usual rate has taken over
-        self.value = np.zeros(size)
+        self._value = np.zeros(size)
         self.held = np.zeros(size, bool)
         self.relearn(filter.drifts > 0)
 
     def state(self) -> list[Any]:
-        return [self._block[: self._phase].copy(), np.array([self._absent, self._seen, self.value])]
+        return [self._block[: self._phase].copy(), np.array([self._absent, self._seen, self._value])]
 
     def restore(self, state: list[Any]) -> None:
         self._phase = len(state[0])
         self._block[: self._phase] = state[0]
-        self._absent, self._seen, self.value = state[1].copy()
+        self._absent, self._seen, self._value = state[1].copy()
         self._review()
 
     def relearn(self, channels: NDArray[np.bool_]) -> None:
-        self.value = np.where(channels, np.nan, self.value)
+        self._value = np.where(channels, np.nan, self._value)
         self._seen[channels] = 0
         self._block[:, channels] = np.nan
         self._review()
@@ -60,9 +60,9 @@ class Baseline:
         if self._phase == BLOCK:
             self._absorb(self._block)
 
-    def run(self, Y: Array) -> tuple[Array, Array]:
-        """Take the rows, and return `value` and `trusted` as they stood before each."""
-        values, trusted, lengths = [self.value], [self.trusted], [min(BLOCK - self._phase, len(Y))]
+    def run(self, Y: Array) -> Array:
+        """Take the rows, and return `trusted` as it stood before each."""
+        trusted, lengths = [self.trusted], [min(BLOCK - self._phase, len(Y))]
         self._block[self._phase : self._phase + lengths[0]] = Y[: lengths[0]]
         self._phase += lengths[0]
         block, complete = self._block, not np.isnan(Y.sum() + self._block.sum())
@@ -72,28 +72,27 @@ class Baseline:
             block = Y[start : start + BLOCK]
             start += BLOCK
             self._phase = len(block)
-            values.append(self.value)
             trusted.append(self.trusted)
             lengths.append(self._phase)
         if block is not self._block:
             self._block[: self._phase] = block
-        return np.array(values).repeat(lengths, axis=0), np.array(trusted).repeat(lengths, axis=0)
+        return np.array(trusted).repeat(lengths, axis=0)
 
     def _absorb(self, block: Array, complete: bool = False) -> None:
         filter, self._phase = self._filter, 0
-        reach = np.where(self.held, filter.slew, filter.reach)
-        pull = np.maximum(np.minimum(block - self.value, reach), -reach)
+        reach = np.where(self.held, 0.0, filter.reach)
+        pull = np.maximum(np.minimum(block - self._value, reach), -reach)
         if self._settled and (complete or not np.isnan(block.sum())):
-            self.trusted = self.value = self.value + filter.rate * pull.sum(axis=0)
+            self.trusted = self._value = self._value + filter.rate * pull.sum(axis=0)
             self._absent[:] = 0
             return
         count = BLOCK - np.isnan(block).sum(axis=0)
         seeding = (self._seen < _SEED) & (count > 0)
         self._seen += count
         gain = np.maximum(filter.rate, 1 / np.maximum(self._seen, 1))
-        self.value = self.value + gain * np.nansum(pull, axis=0)
+        self._value = self._value + gain * np.nansum(pull, axis=0)
         if seeding.any():
-            self.value[seeding] = np.nanmedian(block[:, seeding], axis=0)
+            self._value[seeding] = np.nanmedian(block[:, seeding], axis=0)
         self._seen[(gain == filter.rate) & (self._seen >= np.maximum(filter.warmup, _SEED))] = np.inf
         self._absent[count > 0] = 0
         self._review()
@@ -102,4 +101,4 @@ class Baseline:
 
     def _review(self) -> None:
         self._settled = bool(np.isinf(self._seen).all())
-        self.trusted = np.where(self._seen >= self._filter.warmup, self.value, np.nan)
+        self.trusted = np.where(self._seen >= self._filter.warmup, self._value, np.nan)

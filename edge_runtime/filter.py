@@ -20,7 +20,6 @@ class Filter:
     unit: Array  # the step in the reading that counts as one; everything below is in this unit
     rate: Array  # the share of the level that the baseline absorbs per reading
     reach: Array  # the most that one reading counts for in the baseline
-    slew: Array  # the same, while the channel is in alarm
     drifts: Array  # 1 if the baseline is learnt at each start and after long gaps, 0 if it starts at zero
     warmup: Array  # readings that a baseline is learnt from before the level is trusted
     limit: Array  # the greatest surprise that enters the history unchanged
@@ -30,11 +29,6 @@ class Filter:
     # where the window is the d levels of this sample and then those of the sample before.
     link_inputs: NDArray[np.intp]
     link_weights: Array
-
-    @cached_property
-    def leak(self) -> Array:
-        """The baseline's weight in each prediction."""
-        return 1 - self.taps.sum(axis=0)
 
     @cached_property
     def orders(self) -> list[int]:

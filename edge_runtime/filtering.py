@@ -29,6 +29,11 @@ class Signals:
         self._predictor.restore(state[1])
         self._previous, self._last = state[2:]
 
+    def relearn(self) -> None:
+        """Forget the past. A baseline that never moves is a limit that the user set, and stays."""
+        self.baseline.relearn(self._filter.rate > 0)
+        self._predictor.skip(np.inf)
+
     def skip(self, samples: float) -> None:
         """Note that so many samples went by unseen."""
         self.baseline.skip(samples)
@@ -39,7 +44,7 @@ class Signals:
         filter, baseline = self._filter, self.baseline
         y, complete = self._scaled(x)
         level = y - baseline.trusted
-        surprise = self._predictor.step(y, baseline.value)
+        surprise = self._predictor.step(y)
         window = np.concatenate((level, self._previous - baseline.trusted))
         relation = filter.link_ones.dot(window.take(filter.link_inputs) * filter.link_weights)
         repeat = y == self._last if complete else np.where(y == y, y == self._last, np.nan)
@@ -51,9 +56,9 @@ class Signals:
         """As `step` on each row."""
         filter = self._filter
         Y, complete = self._scaled(X)
-        baseline, trusted = self.baseline.run(Y)
+        trusted = self.baseline.run(Y)
         level = Y - trusted
-        surprise = self._predictor.run(Y, baseline)
+        surprise = self._predictor.run(Y)
         window = np.hstack((level, np.vstack((self._previous, Y[:-1])) - trusted))
         relation = np.zeros(Y.shape)
         for inputs, weights in zip(filter.link_inputs, filter.link_weights, strict=True):

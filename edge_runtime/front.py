@@ -50,7 +50,7 @@ class Front:
     def relearn(self) -> None:
         if self._signals:
             self.hold([])
-            self._signals.baseline.relearn(np.ones(self._width, bool))
+            self._signals.relearn()
 
     def step(self, x: Array, time: float) -> Array:
         x = tame(x)

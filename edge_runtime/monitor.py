@@ -65,7 +65,8 @@ class Monitor:
     @property
     def alarmed(self) -> list[str]:
         """The names of the detectors in alarm."""
-        return [self.artifact.detectors[k].name for k in np.flatnonzero(self._cusums.rules.alarmed)]
+        alarmed = np.flatnonzero(self._cusums.rules.alarmed)
+        return list(dict.fromkeys(self.artifact.detectors[k].name for k in alarmed))
 
     @property
     def nearness(self) -> float:
@@ -189,7 +190,7 @@ class Monitor:
         for k, _ in crossings:
             alarmed[k] = not before[k]
         for k, _ in crossings:
-            if not before[k] and (partner := self.artifact.detectors[k].partner) is not None:
+            if raised and (partner := self.artifact.detectors[k].partner) is not None:
                 alarmed[partner] = True
         self._cusums.table[0, alarmed != before] = 0.0
         self._cusums.table[0, [k for k, _ in crossings]] = 0.0

@@ -35,9 +35,9 @@ class Predictor:
         for j in range(self._history.shape[1]):
             self._unsettled.setdefault(j, [0, 0, 0, 0])[0] += samples
 
-    def step(self, y: Array, baseline: Array) -> Array:
+    def step(self, y: Array) -> Array:
         filter, history = self._filter, self._history
-        predicted = filter.ones.dot(filter.taps * history) + filter.leak * baseline
+        predicted = filter.ones.dot(filter.taps * history)
         surprise = y - predicted
         ordinary = np.abs(surprise) <= filter.limit
         if self._unsettled or np.count_nonzero(ordinary) < len(y):
@@ -48,24 +48,21 @@ class Predictor:
         history[0] = y
         return surprise
 
-    def run(self, Y: Array, baseline: Array) -> Array:
+    def run(self, Y: Array) -> Array:
         """As `step` on each row: predict as if all were ordinary, then redo the stretches that were not."""
         filter, lags = self._filter, len(self._history)
         series = np.concatenate([self._history[::-1], Y])
-        pull = filter.leak * baseline
-        surprise = Y - pull
+        surprise = Y.copy()
         for lag in range(1, lags + 1):
             surprise -= filter.taps[lag - 1] * series[lags - lag : -lag]
         odd = ~(np.abs(surprise) <= filter.limit)
         odd[0, list(self._unsettled)] = True
         for j in np.flatnonzero(odd.any(axis=0)).tolist():
-            self._redo(
-                j, np.flatnonzero(odd[:, j]).tolist(), series[:, j].data, pull[:, j].data, surprise[:, j].data
-            )
+            self._redo(j, np.flatnonzero(odd[:, j]).tolist(), series[:, j].data, surprise[:, j].data)
         self._history[:] = series[: -lags - 1 : -1]
         return surprise
 
-    def _redo(self, j: int, odd_rows: list[int], series: Any, pull: Any, surprise: Any) -> None:
+    def _redo(self, j: int, odd_rows: list[int], series: Any, surprise: Any) -> None:
         lags, order = len(self._history), self._filter.orders[j]
         taps = self._filter.taps[order - 1 :: -1, j].tolist()
         row = 0
@@ -73,9 +70,9 @@ class Predictor:
             if start < row:
                 continue
             row = until = start
-            while row < len(pull) and (row <= until or j in self._unsettled):
+            while row < len(surprise) and (row <= until or j in self._unsettled):
                 now = row + lags
-                y, predicted = series[now], sum(map(mul, taps, series[now - order : now])) + pull[row]
+                y, predicted = series[now], sum(map(mul, taps, series[now - order : now]))
                 series[now], surprise[row] = self._tend(j, y, predicted, series[now - 1])
                 if series[now] != y:
                     until = row + lags
@@ -89,7 +86,7 @@ class Predictor:
             self._unsettled[j] = [missed + 1, muted, strikes, calm]
             return last, y
         surprise, limit, order = y - predicted, filter.limit.item(j), filter.orders[j]
-        if surprise != surprise or (missed and missed > filter.patience.item(j)):
+        if missed and missed > filter.patience.item(j):
             muted, strikes = order + 1, 0
         if abs(surprise) > limit:
             strikes, calm = strikes + 1, order + 1

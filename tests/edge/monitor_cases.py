@@ -54,7 +54,6 @@ def random_filter(rng, size):
         unit=each(0.9, 1.2),
         rate=each(0, 0.03),
         reach=each(2, 4),
-        slew=each(0, 0.5),
         drifts=each(0, 1).round(),
         warmup=each(16, 60),
         limit=each(2.5, 4),
@@ -112,7 +111,7 @@ def by_the_book(artifact, X):
             if S[k] >= (detector.clear if was[k] else detector.b):
                 crossed.append(k)
                 S[k], alarmed[k] = 0.0, not was[k]
-        for partner in [artifact.detectors[k].partner for k in crossed if not was[k]]:
+        for partner in [artifact.detectors[k].partner for k in crossed if not any(was)]:
             if partner is not None and not alarmed[partner]:
                 S[partner], alarmed[partner] = 0.0, True
         if any(alarmed) and not any(was):

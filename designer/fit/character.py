@@ -1,0 +1,127 @@
+"""How one channel behaves when all is well: its size, its noise, and how far its level wanders."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from scipy import ndimage, stats
+
+from designer.fit.series import cycle, finite, longest_run, memory, tamed
+from edge_runtime.baseline import BLOCK
+from edge_runtime.quadratic import Array
+
+FEWEST_READINGS = 48
+
+_ENOUGH_LOOKS = 60  # independent looks at the level, from which its spread counts as known
+_MANY_LOOKS = 1000  # from which even a very slow channel counts as steady
+_SLOW = 64  # memory, in readings, beyond which a threshold alone would make delays too long
+_LOCAL = 17  # readings in a local mean
+_SLIGHT = 0.4  # a wander below this share of the spread is covered by the normal set, without a baseline
+_FARTHEST = 16  # a level may always be this many times its usual wander from the baseline
+_COARSE = 0.4  # the least noise of a rounded channel, in steps of its rounding
+
+Nature = Literal["steady", "drifts", "counter", "constant", "sparse"]
+
+
+@dataclass(frozen=True)
+class Character:
+    """`origin` and `unit` are the channel's mean and spread. The other sizes are in that unit."""
+
+    nature: Nature
+    origin: float
+    unit: float
+    quantum: float = 0.0  # the step of its rounding, if readings repeat
+    noise: float = 0.0  # the spread that is left without the cycle and the wander
+    memory: float = 1.0  # of that noise
+    wander: float = 0.0  # how far the level may be from the baseline when all is well
+    smallest: float = 0.0  # the least change of level that is watched for
+    time_constant: float = 1e15  # of the baseline, in readings
+    warmup: float = 0.0
+    patience: float = 0.0
+    repeats: int = 0  # the most readings in a row that equalled the one before
+    readings: int = 0
+
+
+def characterise(column: Array, rarity: float) -> Character:
+    """`column` has NaN where missing. A detector may alarm once in `rarity` samples."""
+    values = finite(column)
+    if len(values) < FEWEST_READINGS:
+        return Character(
+            "sparse", float(np.median(values)) if len(values) else 0.0, 1.0, readings=len(values)
+        )
+    if np.count_nonzero(values != (usual := float(np.median(values)))) <= 1:
+        return Character("constant", usual, abs(usual) or 1.0, readings=len(values))
+    steps, values = np.diff(values), tamed(values)
+    same = steps == 0
+    quantum = float(np.quantile(np.abs(steps[~same]), 0.05)) if same.mean() > 0.05 else 0.0
+    origin, unit = float(values.mean()), max(float(values.std()), _COARSE * quantum)
+    base = Character(
+        "steady",
+        origin,
+        unit,
+        quantum / unit,
+        patience=_patience(column),
+        repeats=longest_run(same)[1],
+        readings=len(values),
+    )
+    character = _level(base, (values - origin) / unit, rarity)
+    return replace(character, nature="counter") if _counts(steps) else character
+
+
+def _level(base: Character, y: Array, rarity: float) -> Character:
+    """Slow behaviour goes into the threshold where the recording pins it down, else into the normal set."""
+    pattern = cycle(y)
+    rest = y - pattern
+    looks = len(y) / (slowness := memory(rest))
+    if looks >= _MANY_LOOKS or (looks >= _ENOUGH_LOOKS and slowness < _SLOW):
+        noise, swing = _noise(base, rest), float(np.abs(pattern).max())
+        wander = swing + noise * (0.5 / slowness**0.5 + 5 / looks**0.5)
+        return _steady(replace(base, noise=noise, memory=slowness), y, wander, swing)
+    local = ndimage.uniform_filter1d(y, _LOCAL, mode="reflect")
+    noise = _noise(base, y - local)
+    base = replace(base, noise=noise, memory=max(memory(y - local), 1.5))
+    spread = max(local.var() - (y - local).var() / _LOCAL, 0.0) ** 0.5
+    if spread < _SLIGHT:
+        return _steady(base, y, max(2.5 * spread, noise / 2), 0.0)
+    # Few looks leave the spread itself in doubt, which Student's t accounts for.
+    wander = min(stats.t.isf(1 / rarity, looks), _FARTHEST) * spread
+    return replace(
+        base,
+        nature="drifts",
+        wander=0.9 * wander,
+        smallest=1.1 * wander + noise,
+        time_constant=max(len(y) / 8, 2 * BLOCK),
+        warmup=BLOCK,
+    )
+
+
+def _steady(base: Character, y: Array, wander: float, swing: float) -> Character:
+    """The detectors decide halfway between `wander` and `smallest`.
+
+    That point is kept within 1.5 spreads where the cycle allows, so that a step of 3 stays beyond it.
+    """
+    halfway = min(max(wander + base.noise / 2, 1.1), max(1.5, swing + 0.15 * base.noise))
+    wander = min(wander, halfway - min(base.noise / 2, 2 * (halfway - swing) / 3))
+    return replace(
+        base,
+        wander=wander,
+        smallest=2 * halfway - wander,
+        time_constant=max(len(y), 2 * BLOCK),
+        warmup=max(min(10 * memory(y), len(y) / 3), 4 * BLOCK),
+    )
+
+
+def _noise(base: Character, rest: Array) -> float:
+    return max(float(rest.std()), _COARSE * base.quantum, 1e-3)
+
+
+def _patience(column: Array) -> float:
+    """How many missing readings in a row are usual, as for a sensor that is slower than the others."""
+    waits = np.diff(np.flatnonzero(np.isfinite(column))) - 1
+    return float(np.quantile(waits, 0.9, method="lower"))
+
+
+def _counts(steps: Array) -> bool:
+    """Whether it only ever goes up, apart from a rare restart."""
+    rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    return bool(rises >= 20 and falls <= rises / 100)

@@ -1,0 +1,141 @@
+"""What a recording supports, and what in it the user should look at, a sentence each."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import ndimage, stats
+
+from designer.fit.character import Character
+from designer.fit.healthy import Healthy
+from designer.fit.series import block_means, cycle, longest_run, memory, tamed
+from designer.recordings.recording import quote, quote_all
+from edge_runtime.quadratic import Array
+from edge_runtime.times import describe_duration
+
+_ENOUGH = 3  # no alarm in three times the target bears the target out with 95% confidence
+_BLOCKS = 2000
+_ODD = 8  # robust spreads from the median
+_APART = 6  # spreads within a mode, between two modes
+_MOST_FAULTS = 3
+
+
+def support(samples: int, arl: float, period: float | None) -> str:
+    def span(count: float) -> str:
+        return describe_duration(count * period) if period else f"{count:,.0f} samples"
+
+    if samples >= _ENOUGH * arl:
+        return f"The recording ({span(samples)}) is long enough to bear out one false alarm in {span(arl)}."
+    return (
+        f"The recording ({span(samples)}) is too short to bear out one false alarm in {span(arl)}: by itself it "
+        f"supports one in {span(samples / _ENOUGH)}, and the rest is extrapolated. {span(_ENOUGH * arl)} would do."
+    )
+
+
+def find_copies(values: Array, characters: list[Character]) -> dict[int, int]:
+    """Each channel that duplicates an earlier one, perhaps in another unit, and that one."""
+    varying = [j for j, character in enumerate(characters) if character.nature in ("steady", "drifts")]
+    steps = np.diff(values[:, varying][np.isfinite(values[:, varying]).any(axis=1)][:20_000], axis=0)
+    steps = np.nan_to_num(steps / [characters[j].unit for j in varying])
+    steps = np.array([tamed(column) for column in steps.T]).reshape(len(varying), -1).T
+    sizes = np.linalg.norm(steps, axis=0)
+    alike = np.abs(steps.T @ steps) > 0.99999 * np.outer(sizes, sizes)
+    return {varying[k]: varying[int(row.argmax())] for k, row in enumerate(np.tril(alike, -1)) if row.any()}
+
+
+def findings(
+    healthy: Healthy, characters: list[Character], copies: dict[int, int], surprises: Array
+) -> Iterator[str]:
+    names = healthy.channels
+    for nature, sentence in {
+        "constant": "Constant, so not watched unless you give an allowed range: {}.",
+        "counter": "Counters, which only go up, so not watched: {}. Export a rate instead.",
+        "sparse": "Too few readings, so not watched: {}.",
+    }.items():
+        if found := [name for name, c in zip(names, characters, strict=True) if c.nature == nature]:
+            yield sentence.format(quote_all(found))
+    for j, original in copies.items():
+        yield f"{quote(names[j])} is a duplicate of {quote(names[original])}. You can leave it out with --ignore."
+    yield from _shapes(healthy, characters, surprises)
+
+
+def _shapes(healthy: Healthy, characters: list[Character], surprises: Array) -> Iterator[str]:
+    faults, modes, trends = [], [], []
+    for j, character in enumerate(characters):
+        if character.nature not in ("steady", "drifts"):
+            continue
+        rows = np.flatnonzero(np.isfinite(healthy.values[:, j]))
+        y = ndimage.median_filter(
+            (healthy.values[rows, j] - character.origin) / character.unit, 5, mode="mirror"
+        )
+        levels, size = block_means(y, _BLOCKS)
+        least = max(character.quantum / 2, 1e-6)
+        if _has_modes(levels, least):
+            modes.append(healthy.channels[j])
+        elif odd := _odd_stretch(levels, size, least) or _loud_stretch(surprises[rows, j], least):
+            faults.append((healthy.channels[j], healthy.place(rows[odd[0]], rows[odd[1] - 1])))
+        elif _trends(levels):
+            trends.append(healthy.channels[j])
+    for name, place in faults[:_MOST_FAULTS]:
+        yield (
+            f"Warning: the recording seems to contain a fault: {quote(name)} is unlike itself in {place}. It was "
+            "learnt as normal. If it is not, pick healthy rows with --rows, --from or --until."
+        )
+    if more := [name for name, _ in faults[_MOST_FAULTS:]]:
+        yield f"Warning: there are such stretches in {quote_all(more)} too."
+    if modes:
+        yield (
+            f"Warning: there seem to be several operating modes in {quote_all(modes)}, which makes the alarms slow. "
+            'Pick one with a condition such as --when "current > 0.5", or with --rows.'
+        )
+    if trends:
+        yield (
+            f"Warning: still trending: {quote_all(trends)}. Only a sudden or large change of these will be found. "
+            "If the machine was warming up, record once it has settled."
+        )
+
+
+def _has_modes(levels: Array, least: float) -> bool:
+    """Two groups far apart that the level stays in, each with a fair share of the time or visited often."""
+    ordered, count = np.sort(levels), np.arange(1, len(levels))
+    below = np.cumsum(ordered - ordered.mean())[:-1]
+    split = int((below**2 / (count * count[::-1])).argmax()) + 1
+    low, high = ordered[:split], ordered[split:]
+    within = max(stats.median_abs_deviation(part, scale="normal") for part in (low, high))
+    upper = levels >= high[0]
+    switches = np.count_nonzero(np.diff(upper))
+    fair = min(len(low), len(high)) / len(levels) > (0.25 if switches < 4 else 0.05)
+    return bool(
+        fair and switches < len(levels) / 8 and np.median(high) - np.median(low) > _APART * max(within, least)
+    )
+
+
+def _odd_stretch(levels: Array, size: int, least: float) -> tuple[int, int] | None:
+    spread = max(stats.median_abs_deviation(levels, scale="normal"), least)
+    start, length = longest_run(np.abs(levels - np.median(levels)) > _ODD * spread)
+    if length * size >= 5:
+        return start * size, (start + length) * size
+    # A milder shift stands out in longer means, if the channel is otherwise without memory.
+    means, block = block_means(levels, max(len(levels) // 16, 20))
+    spread = max(stats.median_abs_deviation(means, scale="normal"), least, np.diff(levels).std() / 4)
+    start, length = longest_run(np.abs(means - np.median(means)) > _ODD * spread)
+    return (start * block * size, (start + length) * block * size) if length else None
+
+
+def _loud_stretch(surprises: Array, least: float) -> tuple[int, int] | None:
+    """By the median size in each block, which a few wild readings do not move."""
+    size = max(len(surprises) // _BLOCKS, 32)
+    sizes = np.nan_to_num(np.abs(surprises[: len(surprises) // size * size]))
+    typical = np.median(sizes.reshape(-1, size), axis=1)
+    start, length = longest_run(typical > 3.5 * max(np.median(typical), least))
+    return (start * size, (start + length) * size) if length else None
+
+
+def _trends(levels: Array) -> bool:
+    """Whether a straight line explains much of the slow variation, and more than chance would."""
+    means = block_means(levels - cycle(levels), 64)[0]
+    if not np.ptp(means):
+        return False
+    line = stats.linregress(np.arange(len(means)), means)
+    rest = means - line.slope * np.arange(len(means))
+    sizeable = abs(line.slope) * len(means) > levels.std()
+    return bool(sizeable and line.rvalue**2 > 0.5 and abs(line.slope) > 4 * line.stderr * memory(rest) ** 0.5)

@@ -1,0 +1,104 @@
+"""The healthy recordings as one table, with the samples outside the condition blanked."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from designer.fit.character import FEWEST_READINGS
+from designer.recordings import ReadOptions, Recording, read_recording
+from edge_runtime.artifact import Condition
+from edge_runtime.errors import CusumError
+from edge_runtime.filtering import fill_forward
+from edge_runtime.front import GAP
+from edge_runtime.increments import tame
+from edge_runtime.quadratic import Array
+from edge_runtime.times import describe_duration, rfc3339
+
+MAX_CHANNELS = 500
+
+
+@dataclass(frozen=True, eq=False)
+class Healthy:
+    paths: tuple[Path, ...]
+    recordings: tuple[Recording, ...]
+    condition: Condition | None
+    values: Array  # NaN where missing or outside the condition
+    counted: np.ndarray  # the rows inside the condition
+    starts: tuple[int, ...]  # the first row of each recording
+
+    @classmethod
+    def of(
+        cls, paths: Sequence[Path], recordings: Sequence[Recording], condition: Condition | None
+    ) -> "Healthy":
+        counted = np.concatenate([inside(recording, condition) for recording in recordings])
+        values = tame(np.concatenate([recording.values for recording in recordings]))
+        values[~counted] = np.nan
+        if (count := np.count_nonzero(counted)) < FEWEST_READINGS:
+            raise CusumError(
+                f"{paths[0]}: {count} samples{' meet the condition' if condition else ''}, which is too few to "
+                f"learn from. At least {FEWEST_READINGS} are needed, and thousands are better: record for longer."
+            )
+        starts = np.cumsum([0, *(len(recording.values) for recording in recordings[:-1])])
+        return cls(tuple(paths), tuple(recordings), condition, values, counted, tuple(starts.tolist()))
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return self.recordings[0].channels
+
+    @property
+    def period(self) -> float | None:
+        return self.recordings[0].period
+
+    def breaks(self) -> np.ndarray:
+        """The rows that start a recording or follow a gap in time."""
+        rows = [np.array(self.starts)]
+        for start, recording in zip(self.starts, self.recordings, strict=True):
+            if recording.times is not None and self.period:
+                rows.append(start + 1 + np.flatnonzero(np.diff(recording.times) > GAP * self.period))
+        return np.concatenate(rows)
+
+    def place(self, first: int, last: int) -> str:
+        """Where these rows of the table are, for the user."""
+        index = int(np.searchsorted(self.starts, first, "right")) - 1
+        recording = self.recordings[index]
+        span = np.minimum(np.array([first, last]) - self.starts[index], len(recording.values) - 1)
+        when = "" if recording.times is None else f" (from {rfc3339(round(recording.times[span[0]]))})"
+        where = f" of {self.paths[index].name}" if len(self.paths) > 1 else ""
+        return f"rows {recording.rows[span[0]]:,} to {recording.rows[span[1]]:,}{where}{when}"
+
+
+def read_healthy(paths: Sequence[Path], options: ReadOptions, ignore: Sequence[str]) -> list[Recording]:
+    """The first recording settles the channels, the period and the holds."""
+    if not paths:
+        raise CusumError("Give at least one recording of the healthy machine.")
+    first = read_recording(paths[0], options, ignore=ignore, hold="auto")
+    if len(first.channels) > MAX_CHANNELS:
+        raise CusumError(
+            f"{paths[0]}: {len(first.channels):,} channels, over the limit of {MAX_CHANNELS} for fit. "
+            "Split them by machine, or leave some out with --ignore."
+        )
+    return [first, *(read_alike(path, options, first) for path in paths[1:])]
+
+
+def read_alike(path: Path, options: ReadOptions, first: Recording) -> Recording:
+    other = read_recording(path, options, channels=first.channels, period=first.period, hold=first.hold)
+    if first.period and other.period and not 0.8 < other.period / first.period < 1.25:
+        raise CusumError(
+            f"{path}: a sample comes every {describe_duration(other.period)}, but in the first recording every "
+            f"{describe_duration(first.period)}. Export them at the same rate."
+        )
+    return other
+
+
+def inside(recording: Recording, condition: Condition | None) -> np.ndarray:
+    """The rows that count. As on the device, a missing reading leaves the condition as it was."""
+    if condition is None:
+        return np.ones(len(recording.values), bool)
+    readings = fill_forward(tame(recording.values[:, recording.channels.index(condition.channel), None]))[
+        :, 0
+    ]
+    lower = -np.inf if condition.lower is None else condition.lower
+    upper = np.inf if condition.upper is None else condition.upper
+    return ~((readings < lower) | (readings > upper))

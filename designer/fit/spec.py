@@ -1,0 +1,113 @@
+"""The keys of a fitted spec."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Annotated, Literal, Self, get_args
+
+from pydantic import Field, model_validator
+
+from designer.spec.model import Channels, FalseAlarms
+from designer.spec.validation import Duration, Name, Number, Table, shown
+from edge_runtime.artifact import Condition
+from edge_runtime.errors import CusumError, suggest
+
+Kind = Literal["rise", "fall", "noise", "relation", "frozen"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
+
+Limit = Annotated[float, Field(strict=True)]  # may be inf
+
+_COMPARISON = re.compile(r"(.+?)\s*(>=|<=|==?|>|<)\s*([^<>=]+)", re.DOTALL)
+_WORDS = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0}
+
+
+class ArrayFile(Table):
+    file: str = Field(strict=True, description='file = "pump.npz"')
+    checksum: str = Field(strict=True, description="the checksum that fit wrote")
+
+
+class Watch(Table):
+    """How one channel is watched. Sizes are in its own unit."""
+
+    wander: Number | None = Field(None, ge=0, description="wander = 0.2")
+    smallest: Number | None = Field(None, gt=0, description="smallest = 1.5")
+    allowed: tuple[Limit, Limit] | None = Field(None, description="allowed = [30, 34]")
+    frozen_after: int | None = Field(None, strict=True, ge=3, le=10**9, description="frozen_after = 60")
+    only: tuple[Kind, ...] = Field(KINDS, description='only = ["fall", "frozen"]')
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.allowed and not (self.allowed[0] < self.allowed[1] and any(map(math.isfinite, self.allowed))):
+            raise CusumError(f"allowed is {list(self.allowed)}. Give the lower limit, then a higher one.")
+        if not self.allowed and self.smallest and self.wander and self.smallest <= self.wander:
+            raise CusumError(
+                f"smallest ({self.smallest:g}) is within wander ({self.wander:g}), so that change would be "
+                "normal. Raise smallest, or lower wander."
+            )
+        return self
+
+
+class Example(Table):
+    name: Name = Field(description='name = "clog"')
+    shift: dict[str, Number] = Field({}, description="shift = { flow = -2.5 }")
+    noise: dict[str, Annotated[Number, Field(gt=1)]] = Field({}, description="noise = { vibration = 3 }")
+
+    @model_validator(mode="after")
+    def _changes_something(self) -> Self:
+        if not (any(self.shift.values()) or self.noise):
+            raise CusumError(f"{shown(self.name)} changes nothing. Give it a shift, a noise or both.")
+        return self
+
+
+class FittedSpec(Table):
+    name: Name = Field(description='name = "pump"')
+    channels: Channels = Field(description='channels = ["flow", "pressure"]')
+    sample_period: Duration | None = None
+    when: str | None = Field(None, strict=True, description='when = "current > 0.5"')
+    false_alarms: FalseAlarms = Field(description="a [false_alarms] table with arl = 5000")
+    filter: ArrayFile
+    hold: dict[str, Duration] = {}
+    watch: dict[str, Watch] = {}
+    change: list[Example] = Field([], max_length=200)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self.false_alarms.samples(self.sample_period)
+        if self.false_alarms.threshold != "tight":
+            raise CusumError(
+                "false_alarms.threshold: a fitted spec takes its thresholds from data. Remove the key."
+            )
+        tables: dict[str, Sequence[str]] = {"hold": list(self.hold), "watch": list(self.watch)}
+        tables |= {f"change {shown(change.name)}": [*change.shift, *change.noise] for change in self.change}
+        for place, names in tables.items():
+            check_channels(place, names, self.channels)
+        parse_condition(self.when, self.channels)
+        return self
+
+
+def check_channels(place: str, names: Sequence[str], channels: Sequence[str]) -> None:
+    for name in names:
+        if name not in channels:
+            raise CusumError(f"{place}: {shown(name)} is not a channel. {suggest(name, channels)}")
+
+
+def parse_condition(text: str | None, channels: Sequence[str]) -> Condition | None:
+    if text is None:
+        return None
+    parts = _COMPARISON.fullmatch(text.strip())
+    try:
+        value = float(_WORDS.get(parts[3].lower(), parts[3])) if parts else math.nan
+    except ValueError:
+        value = math.nan
+    if not parts or not math.isfinite(value):
+        raise CusumError(
+            f'when: {shown(text)} is not a condition. Write one such as "current > 0.5" or "motor = on".'
+        )
+    check_channels("when", [parts[1]], channels)
+    limits: dict[str, tuple[float | None, float | None]] = {
+        ">": (math.nextafter(value, math.inf), None),
+        ">=": (value, None),
+        "<": (None, math.nextafter(value, -math.inf)),
+        "<=": (None, value),
+    }
+    return Condition(parts[1], *limits.get(parts[2], (value, value)))
