@@ -145,7 +145,7 @@ class Broker:
     def retained(self, topic_filter):
         """What a new subscriber is given, by topic."""
         marker = f"marker/{os.urandom(4).hex()}"
-        client = self.client(topic_filter, marker)
+        client = Client(self.port, [topic_filter, marker])
         client.publish(marker, "end")
         client.wait(marker)
         client.close()

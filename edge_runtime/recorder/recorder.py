@@ -136,6 +136,8 @@ class Recorder(Listener):
             log(
                 "warning: values are held. The promise holds only for an artifact fitted on such a recording."
             )
+        if len(feed.inputs) > 1 and not feed.period:
+            log("Each sample waits for every topic. If some are slow or may fall silent, give a period.")
         config = self._config
         source.router = Router([feed], config.topics, config.limits.payload_bytes, self._notices, self._table)
         return source.router

@@ -28,7 +28,7 @@ class Table(Intake):
 
     def consume(self, samples: list[Sample]) -> None:
         for time, values in samples[: None if self._most is None else self._most - self.rows]:
-            cells = (repr(value) if value == value else "" for value in values)
+            cells = (repr(float(value)) if value == value else "" for value in values)
             self._lines.append(f"{rfc3339(time)},{','.join(cells)}\n")
             self.rows += 1
 

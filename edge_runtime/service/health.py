@@ -10,6 +10,7 @@ from edge_runtime.times import describe_duration
 _SILENT_PERIODS, _LEAST_PATIENCE, _PATIENCE_WITHOUT_PERIOD = 5, 10.0, 60.0
 _FAR = 2.0  # the factor by which the rate may be off
 _FEW_INTERVALS, _MANY_INTERVALS = 5, 30
+_RUSH = 3.0  # seconds
 _MANY_MESSAGES = 10
 _LISTED = 20
 
@@ -97,15 +98,20 @@ def _listed(names: Sequence[str]) -> str:
 class Pace:
     """The intervals between samples, by their own times. One outage or one batch does not sway it."""
 
-    __slots__ = ("_count", "_last", "_slow", "_span", "_warning")
+    __slots__ = ("_count", "_last", "_resumed", "_slow", "_span", "_warning")
 
     def __init__(self) -> None:
         self._last, self._span, self._count, self._slow = inf, 0.0, 0, 0
+        self._resumed = -inf
         self._warning: str | None = None
+
+    def resume(self, time: float) -> None:
+        """What the broker has queued comes in a rush, which says nothing of the sensor's rate."""
+        self._resumed = time
 
     def add(self, time: float, period: float) -> None:
         interval, self._last = time - self._last, time
-        if interval >= 0:
+        if interval >= 0 and not 0 <= time - self._resumed < _RUSH:
             self._count += 1
             self._span += interval
             self._slow += interval > _FAR * period

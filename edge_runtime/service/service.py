@@ -89,6 +89,9 @@ class Service(Listener):
         self.status.show()
         for stream in self.streams.by_name.values():
             self.reports.show(stream)
+        if not self._swept:
+            self._swept = True
+            self._connection.fetch_retained(self.config.topics.state("+"))
 
     def before_acknowledging(self) -> None:
         if self.streams.flipped:
@@ -113,9 +116,6 @@ class Service(Listener):
         if now >= self._checkpoint_at:
             self._checkpoint_at = now + CHECKPOINT
             self._checkpoint()
-        if self._connection.ready and not self._swept:
-            self._swept = True
-            self._connection.fetch_retained(self.config.topics.state("+"))
         self._watchdog.feed(now)
 
     def _checkpoint(self) -> None:

@@ -71,7 +71,7 @@ class Status:
         return self.describe("online")
 
     def _numbers(self) -> Payload:
-        states = Counter(stream.state for stream in self._streams.by_name.values())
+        states = Counter(stream.state for stream in self._streams.by_name.values() if not stream.blank)
         return {
             "streams": {state: states[state] for state in ("ok", "alarm", "stale", "paused")},
             "outbox": len(self._publisher.outbox),

@@ -122,7 +122,9 @@ class Store:
         return True
 
     def _connect(self) -> sqlite3.Connection:
-        return sqlite3.connect(self.path, timeout=1, isolation_level=None)
+        database = sqlite3.connect(self.path, timeout=1, isolation_level=None)
+        database.text_factory = lambda text: text.decode(errors="replace")  # the checksum will catch it
+        return database
 
     def _failed(self, error: Exception) -> bool:
         """Report an error. True if the file was corrupt, and is now out of the way."""

@@ -95,6 +95,14 @@ class Stream(Intake):
         if event := self.monitor.reset("reset", time.time()):
             self._report(event)
 
+    def resume(self, now: float, wall: float) -> None:
+        """The broker is back. The outage is not the sensor's fault."""
+        self.silence.excuse(now, self.feed)
+        self.assembler.resume(wall)
+        self.last_reading = now
+        if self.monitor.samples:
+            self._pace.resume(wall)
+
     def review(self, now: float) -> None:
         """Bring `silence` and `warnings` up to date."""
         if self._heard:

@@ -26,6 +26,7 @@ class Streams:
         self._unsaved: set[Stream] = set()
         self._unshown: set[Stream] = set()
         self._waiting: set[Stream] = set()  # time alone may complete their next sample
+        self._stand_ins: dict[str, Stream] = {}  # by monitor
         self._emit = self._on_event  # one bound method for all streams
 
     def load(self, plans: Iterable[Plan]) -> None:
@@ -55,11 +56,11 @@ class Streams:
 
     def find(self, feed: Feed, name: str) -> Stream | None:
         """The stream of this name, new if need be; None past the limit."""
+        stand_in = self._stand_ins.pop(feed.name, None)
+        if stand_in and stand_in.name != name:
+            self._remove(stand_in)
         if stream := self.by_name.get(name):
             return stream
-        stand_in = self.by_name.get(stream_name(feed.name, ()))
-        if stand_in and not stand_in.monitor.samples:
-            self._remove(stand_in)
         if len(self.by_name) >= (limit := self._reports.config.limits.streams):
             text = f'"{name}" is not watched: limits.streams is {limit}. Raise it, or narrow the topic.'
             self._notices.count("refused_streams", text)
@@ -75,12 +76,9 @@ class Streams:
             self._expect()
 
     def resume(self) -> None:
-        """The broker is back. The outage is no sensor's fault."""
         now, wall = time.monotonic(), time.time()
         for stream in self.by_name.values():
-            stream.silence.excuse(now, stream.feed)
-            stream.assembler.resume(wall)
-            stream.last_reading = now
+            stream.resume(now, wall)
 
     def review(self, touched: set[Intake], now: float, listening: bool) -> None:
         """End the periods that are over, check the health of streams, and publish what is due."""
@@ -154,9 +152,14 @@ class Streams:
 
     def _expect(self) -> None:
         """Add the streams that must exist. A monitor without any gets a stand-in, which can go stale."""
+        self._stand_ins.clear()
         present = {stream.feed.name for stream in self.by_name.values()}
         for monitor, plan in self.plans.items():
-            for name in plan.feed.expected() or ([] if monitor in present else [stream_name(monitor, ())]):
+            own, expected = stream_name(monitor, ()), plan.feed.expected()
+            stream = self.by_name.get(own) if expected or monitor in present else self.find(plan.feed, own)
+            if stream and not stream.monitor.samples and own not in expected:
+                self._stand_ins[monitor] = stream
+            for name in expected:
                 self.find(plan.feed, name)
 
     def _add(self, name: str, plan: Plan) -> Stream:
