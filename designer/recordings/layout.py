@@ -184,7 +184,7 @@ def _header_at(rows: list[_Row], line: int) -> _Row | None:
 def _names(header: _Row) -> list[str]:
     """Without the marks that keep a name from being read as data, or as a formula."""
     names = [re.sub(r"^#\s*(?=[^\d\s]|$)", "", header.cells[0]), *header.cells[1:]]
-    return [re.sub(r"^'(?=[=+@-])", "", name) for name in names]
+    return [re.sub(r"^'(?='*\s*[=+@-])", "", name) for name in names]
 
 
 def _numbered(row: _Row) -> list[str]:

@@ -9,6 +9,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
+from designer.compile import compile_spec
 from designer.design import Curve, Design, Outlook
 from designer.progress import stage
 from designer.recordings import ReadOptions
@@ -16,6 +17,7 @@ from designer.recordings.recording import count
 from designer.replay import Replay, replay
 from designer.report import charts
 from designer.report.history import history
+from designer.spec import Spec
 from edge_runtime import Event, __version__
 from edge_runtime.artifact_file import fingerprint
 from edge_runtime.errors import printable
@@ -27,24 +29,18 @@ _MOST_INCIDENTS = 500
 
 
 def report(
-    spec: Any,
+    spec: Spec | Design | str | os.PathLike[str],
     output: str | os.PathLike[str],
     *,
     data: str | os.PathLike[str] | None = None,
     options: ReadOptions = ReadOptions(),  # noqa: B008 (it is frozen)
 ) -> Replay | None:
-    """`spec` is whatever `compile_spec` takes, or its result. Returns the replay of `data`."""
-    design = spec if isinstance(spec, Design) else _compile(spec)
+    """Write the page to `output`. Returns the replay of `data`, if that is given."""
+    design = spec if isinstance(spec, Design) else compile_spec(spec)
     replayed = None if data is None else replay(design.artifact, data, options=options)
     content = _promise(design) | (_findings(replayed, Path(data or "").name) if replayed else {})
     write_atomically(output, _template(design.artifact.sample_period).render(content).encode())
     return replayed
-
-
-def _compile(spec: Any) -> Design:
-    from designer.compile import compile_spec
-
-    return compile_spec(spec)
 
 
 def _promise(design: Design) -> dict[str, Any]:

@@ -103,7 +103,7 @@ SAME = {
     "influx tables": lambda: influx([0, 1]) + "\r\n" + influx([2], ",site,unit", ",north,p1") + "\r\n",
     "influx pivoted": lambda: wide(time=f",,0,{ISO}", header=("", "result", "table", "_time", *CHANNELS)),
     "home assistant": lambda: long("entity_id,state,last_changed", "{name},{value},{time}", "%FT%T.000Z"),
-    "historian": lambda: "[Tags]\nTagname,Text,Type,Low,High\nflow,Out,Float,0,9\n[Data]\n" + long(*_HISTORIAN),
+    "historian": lambda: "[Tags]\nTagname,Text,Type,Lo,Hi\nflow,Out,Int,0,9\n[Data]\n" + long(*_HISTORIAN),
     "long with other names": lambda: long("Wann;Was;Wieviel", "{time};{name};{value}"),
     "excel csv": lambda: _EXCEL.encode("cp1252"),
     "xlsx": lambda: workbook("Log"),

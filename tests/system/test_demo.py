@@ -1,0 +1,66 @@
+import os
+import re
+import signal
+import subprocess
+import sys
+
+import psutil
+import pytest
+
+from tests.broker import MOSQUITTO, wait_for
+
+DEMO = [sys.executable, "-c", "from designer.cli import main; main()", "demo"]
+
+
+class Demo(subprocess.Popen):
+    def __init__(self, folder, *flags):
+        streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        super().__init__([*DEMO, *flags], cwd=folder, text=True, start_new_session=True, **streams)
+
+    def streaming(self):
+        """What it has printed by the time that it streams, and the broker and the service."""
+        lines = []
+        while not lines or not lines[-1].startswith("5."):
+            lines.append(self.stdout.readline())
+            assert lines[-1], self.stderr.read()
+        self.children = psutil.Process(self.pid).children()
+        assert len(self.children) == 2
+        return "".join(lines)
+
+    def __exit__(self, *details):
+        if self.poll() is None:
+            os.killpg(self.pid, signal.SIGKILL)
+        super().__exit__(*details)
+
+
+@pytest.mark.parametrize("broker_name", ["Mosquitto", "amqtt"])
+def test_the_alarm_arrives_and_a_report_is_left(tmp_path, broker_name):
+    if broker_name == "Mosquitto" and not MOSQUITTO:
+        pytest.skip("needs the mosquitto package")
+    with Demo(tmp_path, *["--embedded-broker"] * (broker_name == "amqtt")) as demo:
+        assert f"({broker_name}," in demo.streaming()
+        addresses = {link.laddr.ip for child in demo.children for link in child.net_connections()}
+        output, errors = demo.stdout.read(), demo.stderr.read()
+        assert (demo.wait(), errors, addresses) == (0, "", {"127.0.0.1"})
+    assert not any(child.is_running() for child in demo.children)
+    assert "ALARM on cusum/demo/pump:p1/alarm" in output
+    raised, cleared = map(int, re.findall(r'"sample": (\d+)', output))
+    assert 380 < raised <= 480 < cleared
+    page = (tmp_path / "cusum-demo" / "report.html").read_text(encoding="utf-8")
+    assert "1 incident" in page and f"sample {raised}<" in page
+
+
+@pytest.mark.parametrize("how", ["Ctrl-C", "SIGTERM", "the service dies"])
+def test_nothing_is_left_running(tmp_path, how):
+    with Demo(tmp_path) as demo:
+        demo.streaming()
+        if how == "Ctrl-C":
+            os.killpg(demo.pid, signal.SIGINT)
+        elif how == "SIGTERM":
+            demo.terminate()
+        else:
+            next(child for child in demo.children if "edge_runtime" in child.cmdline()).kill()
+        wait_for(lambda: demo.poll() is not None, "the demo to end")
+        errors = demo.stderr.read()
+    assert demo.returncode == 1 and not any(child.is_running() for child in demo.children)
+    assert "Traceback" not in errors and ("service.log" if how == "the service dies" else "Aborted") in errors
