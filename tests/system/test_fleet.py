@@ -1,0 +1,176 @@
+import gzip
+import json
+import os
+import shutil
+import signal
+import sys
+
+import numpy as np
+import psutil
+import pytest
+from click.testing import CliRunner
+from distributed import Client
+
+from designer.cli import main
+from designer.demo import pump
+from designer.fleet import fleet
+from designer.fleet.job import Job, Settings, build
+from designer.recordings import ReadOptions
+from edge_runtime import load
+from tests.broker import Process, free_port, wait_for
+
+MACHINES = [f"pump {number}" for number in range(8)]
+DESIGN = [sys.executable, "-c", "from designer.cli import main; main()"]
+
+
+def record(path, seed):
+    pump.write_recording(path, pump.messages(pump.simulate(1500, seed), 1772359200))
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def run(*arguments):
+    return CliRunner().invoke(main, ["fleet", *map(str, arguments)])
+
+
+@pytest.fixture(scope="module")
+def first_run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("fleet")
+    (folder / "in").mkdir()
+    for seed, machine in enumerate(MACHINES):
+        record(folder / "in" / f"{machine}.csv", seed)
+    plain = folder / "in" / "pump 7.csv"
+    plain.with_suffix(".CSV.gz").write_bytes(gzip.compress(plain.read_bytes()))
+    plain.unlink()
+    (folder / "in" / "broken.csv").write_text("time,flow\n")
+    (folder / "in" / "README.md").write_text("Not a recording.")
+    return folder, run(folder / "in", "-o", folder / "out")
+
+
+@pytest.fixture
+def copy(first_run, tmp_path):
+    return shutil.copytree(first_run[0], tmp_path / "copy")
+
+
+def test_one_bad_recording_fails_the_run_but_not_the_rest(first_run):
+    folder, result = first_run
+    assert result.exit_code == 1 and result.stdout.endswith("9 machines: 8 built, 1 failed.\n")
+    assert "broken (failed): broken.csv: no row of numbers" in result.stderr
+    for machine in MACHINES:
+        artifact = load(folder / "out" / f"{machine}.cusum")
+        assert (artifact.name, artifact.guarantee.arl) == (machine, pytest.approx(30 * 86400 / pump.PERIOD))
+
+
+def test_the_artifact_is_what_its_spec_compiles_to(copy):
+    CliRunner().invoke(main, ["compile", str(copy / "out" / "pump 0.toml"), "-o", str(copy / "own.cusum")])
+    assert (copy / "own.cusum").read_bytes() == (copy / "out" / "pump 0.cusum").read_bytes()
+
+
+def test_a_second_run_builds_only_what_changed_and_keeps_an_edited_spec(copy):
+    (copy / "in" / "broken.csv").unlink()
+    assert run(copy / "in", "-o", copy / "out").stdout.endswith("8 machines: 8 up to date.\n")
+    record(copy / "in" / "pump 0.csv", 100)
+    (copy / "out" / "pump 1.cusum").unlink()
+    (copy / "out" / "pump 2.toml").write_text("# tuned by hand")
+    shutil.copy(copy / "in" / "pump 3.csv", copy / "in" / "pump 3.txt")
+    statuses = [outcome.status for outcome in fleet(copy / "in", copy / "out", jobs=1)]
+    assert statuses == ["built", "built", "edited", "failed", *["up to date"] * 4]
+    assert (copy / "out" / "pump 2.toml").read_text() == "# tuned by hand"
+
+
+def test_other_settings_build_again(copy):
+    for path in (copy / "in").iterdir():
+        if path.name != "pump 0.csv":
+            path.unlink()
+    assert (
+        run(copy / "in", "-o", copy / "out", "--arl", 500, "--ignore", "current", "--jobs", 1).exit_code == 0
+    )
+    artifact = load(copy / "out" / "pump 0.cusum")
+    assert artifact.guarantee.arl == pytest.approx(500) and "current" not in artifact.channels
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--every", "soon"], "not a duration"),
+        (["--every", "1d", "--arl", "9"], "Give one of them"),
+        (["--arl", "1"], "above 1"),
+        (["--scheduler", "nothing://127.0.0.1"], "no Dask scheduler answers"),
+    ],
+)
+def test_a_bad_setting_is_refused_once(first_run, tmp_path, arguments, message):
+    result = run(first_run[0] / "in", "-o", tmp_path, *arguments)
+    assert result.exit_code == 1 and result.stderr.count(message) == 1
+
+
+def test_a_recording_without_times_gets_a_target_in_samples(tmp_path):
+    np.savetxt(tmp_path / "bare.csv", pump.simulate(1000, 0), delimiter=",")
+    (outcome,) = fleet(tmp_path, tmp_path, jobs=1)
+    assert "--arl 1000000" in outcome.notes[-1] and load(tmp_path / "bare.cusum").guarantee.arl == 1e6
+
+
+def test_a_folder_without_recordings_is_refused(tmp_path):
+    assert "there is no recording" in run(tmp_path, "-o", tmp_path).stderr
+
+
+def test_a_worker_of_another_version_refuses():
+    job = Job("pump", "pump.csv", b"", Settings("30d", None, (), ReadOptions(), version="0.0.1"))
+    assert "Install 0.0.1" in build(job).error
+
+
+def local_workers(process):
+    children = psutil.Process(process.pid).children()
+    return [child for child in children if "LokyProcess" in " ".join(child.cmdline())]
+
+
+def test_a_killed_local_worker_costs_no_machine(first_run, tmp_path):
+    command = [*DESIGN, "fleet", first_run[0] / "in", "-o", tmp_path / "out", "--jobs", 2]
+    with Process(command, tmp_path / "fleet") as design:
+        wait_for(lambda: list(tmp_path.glob("out/*.cusum")), "the first artifact")
+        local_workers(design.process)[0].kill()
+        design.wait()
+    assert contents(tmp_path / "out") == contents(first_run[0] / "out")
+
+
+def test_ctrl_c_stops_the_workers_and_keeps_what_is_done(first_run, tmp_path):
+    command = [*DESIGN, "fleet", first_run[0] / "in", "-o", tmp_path / "out", "--jobs", 1]
+    with Process(command, tmp_path / "fleet", start_new_session=True) as design:
+        wait_for((tmp_path / "out" / "fleet.json").exists, "the first machine")
+        (worker,) = local_workers(design.process)
+        os.killpg(design.process.pid, signal.SIGINT)
+        assert design.wait() == 1 and "Traceback" not in design.log and not worker.is_running()
+    assert "pump 0" in json.loads((tmp_path / "out" / "fleet.json").read_text())["machines"]
+
+
+@pytest.fixture
+def cluster(tmp_path, cleanup):
+    """A scheduler and two workers, in a folder where the recordings' relative paths mean nothing."""
+    port, dask = free_port(), [sys.executable, "-m", "dask"]
+    address, local = f"tcp://127.0.0.1:{port}", ["--host", "127.0.0.1", "--no-dashboard"]
+    local += ["--dashboard-address", "127.0.0.1:0"]
+    cleanup.enter_context(
+        Process([*dask, "scheduler", "--port", port, *local], tmp_path / "scheduler", cwd=tmp_path)
+    )
+    command = [*dask, "worker", address, "--nthreads", 1, "--no-nanny", "--local-directory", tmp_path, *local]
+    workers = [
+        cleanup.enter_context(Process([*command, "--name", name], tmp_path / name, cwd=tmp_path))
+        for name in "ab"
+    ]
+    client = cleanup.enter_context(Client(address, timeout=60, set_as_default=False))
+    client.wait_for_workers(2, timeout=60)
+    return address, client, workers
+
+
+def test_a_cluster_gives_the_same_files_also_when_a_worker_is_killed(first_run, cluster, tmp_path):
+    address, client, workers = cluster
+    expected, command = contents(first_run[0] / "out"), [*DESIGN, "fleet", "in", "--scheduler", address, "-o"]
+    with Process([*command, tmp_path / "whole"], tmp_path / "first", cwd=first_run[0]) as design:
+        design.process.wait(120)
+    assert contents(tmp_path / "whole") == expected
+    with Process([*command, tmp_path / "killed"], tmp_path / "second", cwd=first_run[0]) as design:
+        wait_for(lambda: all(client.processing().values()), "both workers to be busy")
+        workers[0].kill()
+        design.process.wait(120)
+    assert contents(tmp_path / "killed") == expected and "8 built, 1 failed" in design.output
