@@ -14,6 +14,7 @@ from edge_runtime.quadratic import Array
 
 _COLUMNS = 1000
 _MOST_CHANNELS = 64
+_ONE_SCREEN = 8  # of more channels than this, those that incidents name go first
 
 
 @dataclass(frozen=True)
@@ -29,12 +30,10 @@ def history(replay: Replay) -> History:
     x, axis, label = _abscissa(recording)
     thin = _Thinner(axis.place(x))
     named = [name for event in replay.events for name in event.channels]
-    shown = set(list(dict.fromkeys([*named, *recording.channels]))[:_MOST_CHANNELS])
-    strips = [
-        _strip(name, thin, recording.values[:, place], axis, label)
-        for place, name in enumerate(recording.channels)
-        if name in shown
-    ]
+    places = {name: place for place, name in enumerate(recording.channels)}
+    order = dict.fromkeys([*(named if len(places) > _ONE_SCREEN else ()), *places])
+    shown = list(order)[:_MOST_CHANNELS]
+    strips = [_strip(name, thin, recording.values[:, places[name]], axis, label) for name in shown]
     level = Axis(-0.03, 1.1, {0: "0", 0.5: "50%", 1: "alarm"})
     statistic = Chart(
         axis, level, [Line("statistic", thin.path(level.place(thin.extremes(replay.nearness))))], label

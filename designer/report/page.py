@@ -17,7 +17,7 @@ from designer.recordings.recording import count
 from designer.replay import Replay, replay
 from designer.report import charts
 from designer.report.history import history
-from designer.spec import Spec
+from designer.spec.model import Spec
 from edge_runtime import Event, __version__
 from edge_runtime.artifact_file import fingerprint
 from edge_runtime.errors import printable
