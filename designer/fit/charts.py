@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from designer.progress import stage
 from edge_runtime.artifact import Detector
 from edge_runtime.cusum import walk
 from edge_runtime.quadratic import Array, Quadratic
@@ -13,6 +14,8 @@ from edge_runtime.quadratic import Array, Quadratic
 _LEAST_MARGIN = 1.5
 _TAIL_INDEX = 3  # rough channels are taken to have tails like Student's t with 3 degrees of freedom
 _ECHO_MARGIN = 2.0
+_JOLT = 10  # a statistic that Gaussian noise in the normal set does not reach in a recording
+_LULL = 32  # calm samples that end an incident where jolts are normal: they come in bursts
 _WILDEST = 1e9
 
 
@@ -26,7 +29,7 @@ class Increment:
 
     @classmethod
     def shift(cls, i: int, normal: float, changed: float, variance: float) -> Self:
-        """The log likelihood ratio of two means. `variance` is the long-run one, so correlation is allowed for."""
+        """The log likelihood ratio of two means. The long-run `variance` allows for correlation."""
         slope = (changed - normal) / variance
         return cls(-slope * (normal + changed) / 2, {i: slope})
 
@@ -66,43 +69,72 @@ class Chart:
     rough: bool = False  # whether its signal shows every jolt, so that its tails may be heavy
     partner: "Chart | None" = None
     run: int | None = None  # a fixed threshold, for a chart that counts samples
-    seen: float = 0.0  # the highest threshold at which the held-out data would raise it
+
+
+@dataclass(frozen=True)
+class _Record:
+    """How a chart fared on the held-out signals."""
+
+    seen: float = 0.0  # the highest threshold at which they would raise it
     echo: float = 0.0  # the same for one wild reading
 
-    def tried_on(self, signals: Array, echoes: Array) -> Self:
-        if self.run:
-            return self
-        # A jolt of a rough signal could as well have gone the other way.
-        tried = (self.g, self.g.mirrored()) if self.rough and self.g.linear else (self.g,)
-        seen = max(highest_alarm(g(signals), self.samples) for g in tried)
-        return replace(self, seen=seen, echo=max(highest_alarm(g(echoes), self.samples) for g in tried))
+    @classmethod
+    def of(cls, chart: Chart, signals: Array, echoes: Array) -> Self:
+        if chart.run:
+            return cls()
+        # A jolt could as well have gone the other way.
+        tried = (chart.g, chart.g.mirrored()) if chart.rough and chart.g.linear else (chart.g,)
+        return cls(
+            *(max(highest_alarm(g(table), chart.samples) for g in tried) for table in (signals, echoes))
+        )
 
-    def threshold(self, rarity: float, recorded: int) -> float:
-        """For one false alarm in `rarity` samples, given `recorded` healthy ones.
 
-        On Gaussian signals in the normal set, log(rarity) is enough. Real signals may need more: the highest
-        alarm seen is carried from `looks` to `rarity` along an exponential tail, or along a power law as far
-        as the signal has already proved rougher than Gaussian.
+class Thresholds:
+    """The rates of false alarms at worst add up, so each of K charts gets K times the target."""
+
+    def __init__(self, charts: list[Chart], signals: Array, echoes: Array, recorded: int) -> None:
+        self._recorded, self._inputs = recorded, signals.shape[1]
+        self._records: dict[Chart, _Record] = {}
+        with stage("Setting thresholds", len(charts)) as advance:
+            for chart in charts:
+                self._records[chart] = _Record.of(chart, signals, echoes)
+                advance(1)
+
+    def of(self, chart: Chart, arl: float) -> tuple[float, float]:
+        """The threshold, and the cap on each increment."""
+        record, rarity = self._records[chart], max(len(self._records) * arl, math.e)
+        seen = record.seen * self._margin(chart, record, rarity)
+        b = chart.run or max(math.log(rarity), seen, _ECHO_MARGIN * record.echo)
+        return b, b / (chart.samples - 0.5)
+
+    def detectors(self, arl: float) -> tuple[Detector, ...]:
+        places: dict[Chart | None, int] = {chart: place for place, chart in enumerate(self._records)}
+        return tuple(self._detector(chart, arl, places.get(chart.partner)) for chart in self._records)
+
+    def _margin(self, chart: Chart, record: _Record, rarity: float) -> float:
+        """On Gaussian signals in the normal set, b = log(rarity) is enough. Real signals may need more.
+
+        The highest alarm seen is carried from the recording's length to `rarity` along an exponential tail,
+        or along a power law as far as the signal has already proved rougher than Gaussian.
         """
-        if self.run:
-            return self.run
         gaussian = math.log(rarity)
-        margin = max(_LEAST_MARGIN, gaussian / math.log(max(self.looks, 8)))
-        if self.rough:
-            heaviest = max(2 * margin, (rarity / recorded) ** (1 / _TAIL_INDEX))
-            margin = min(max(margin, margin**2 * self.seen / gaussian), heaviest)
-        return max(gaussian, margin * self.seen, _ECHO_MARGIN * self.echo)
+        margin = max(_LEAST_MARGIN, gaussian / math.log(max(chart.looks, 8)))
+        if not chart.rough:
+            return margin
+        power = 2 if chart.g.square else 1
+        heaviest = max(2 * margin, (rarity / self._recorded) ** (power / _TAIL_INDEX))
+        return min(margin * max(margin * record.seen / gaussian, 1) ** power, heaviest)
 
-    def cap(self, level: float) -> float:
-        return level / (self.samples - 0.5)
-
-    def detector(self, b: float, inputs: int, partner: int | None) -> Detector:
-        h, diagonal = np.zeros(inputs), np.zeros(inputs)
-        h[list(self.g.linear)] = list(self.g.linear.values())
-        diagonal[list(self.g.square)] = [2 * value for value in self.g.square.values()]
-        clear = min(b, self.clear_time * abs(self.g.offset))
-        H = Quadratic(diagonal=diagonal) if self.g.square else None
-        return Detector(self.name, h, H, self.g.offset, b, clear, self.cap(b), clear / 2.5, partner)
+    def _detector(self, chart: Chart, arl: float, partner: int | None) -> Detector:
+        g, (b, cap) = chart.g, self.of(chart, arl)
+        h, diagonal = np.zeros(self._inputs), np.zeros(self._inputs)
+        h[list(g.linear)] = list(g.linear.values())
+        diagonal[list(g.square)] = [2 * value for value in g.square.values()]
+        calm = abs(g.offset)  # what a calm sample counts towards clearing
+        jolts = chart.rough and self._records[chart].seen > _JOLT
+        clear = _LULL * calm if jolts else min(b, chart.clear_time * calm or b)
+        H = Quadratic(diagonal=diagonal) if g.square else None
+        return Detector(chart.name, h, H, g.offset, b, clear, cap, clear / 2.5, partner)
 
 
 def highest_alarm(g: Array, samples: int) -> float:

@@ -26,8 +26,9 @@ def support(samples: int, arl: float, period: float | None) -> str:
     if samples >= _ENOUGH * arl:
         return f"The recording ({span(samples)}) is long enough to bear out one false alarm in {span(arl)}."
     return (
-        f"The recording ({span(samples)}) is too short to bear out one false alarm in {span(arl)}: by itself it "
-        f"supports one in {span(samples / _ENOUGH)}, and the rest is extrapolated. {span(_ENOUGH * arl)} would do."
+        f"The recording ({span(samples)}) is too short to bear out one false alarm in {span(arl)}. "
+        f"By itself it supports one in {span(samples / _ENOUGH)}; the rest is extrapolated. "
+        f"{span(_ENOUGH * arl)} would be long enough."
     )
 
 
@@ -54,7 +55,7 @@ def findings(
         if found := [name for name, c in zip(names, characters, strict=True) if c.nature == nature]:
             yield sentence.format(quote_all(found))
     for j, original in copies.items():
-        yield f"{quote(names[j])} is a duplicate of {quote(names[original])}. You can leave it out with --ignore."
+        yield f"{quote(names[j])} is a duplicate of {quote(names[original])}. --ignore leaves one out."
     yield from _shapes(healthy, characters, surprises)
 
 
@@ -77,19 +78,19 @@ def _shapes(healthy: Healthy, characters: list[Character], surprises: Array) -> 
             trends.append(healthy.channels[j])
     for name, place in faults[:_MOST_FAULTS]:
         yield (
-            f"Warning: the recording seems to contain a fault: {quote(name)} is unlike itself in {place}. It was "
-            "learnt as normal. If it is not, pick healthy rows with --rows, --from or --until."
+            f"Warning: the recording seems to contain a fault: {quote(name)} is unlike itself in {place}. "
+            "That was learnt as normal. If it is not, pick healthy rows with --rows, --from or --until."
         )
     if more := [name for name, _ in faults[_MOST_FAULTS:]]:
         yield f"Warning: there are such stretches in {quote_all(more)} too."
     if modes:
         yield (
-            f"Warning: there seem to be several operating modes in {quote_all(modes)}, which makes the alarms slow. "
-            'Pick one with a condition such as --when "current > 0.5", or with --rows.'
+            f"Warning: there seem to be several operating modes in {quote_all(modes)}, which slows the "
+            'alarms. Pick one with a condition such as --when "current > 0.5", or with --rows.'
         )
     if trends:
         yield (
-            f"Warning: still trending: {quote_all(trends)}. Only a sudden or large change of these will be found. "
+            f"Warning: still trending: {quote_all(trends)}. Only a sudden or large change will be found. "
             "If the machine was warming up, record once it has settled."
         )
 

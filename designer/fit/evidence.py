@@ -110,7 +110,7 @@ def load(path: Path, expected: str) -> Evidence:
     if checksum(content) != expected:
         raise CusumError(
             f"filter.file: {path} is damaged, or is from another fit (checksum {checksum(content)}, not "
-            f"{expected}). Bring back the file that was written with this spec, or run `cusum-design fit` again."
+            f"{expected}). Bring back the file that was written with this spec, or fit again."
         )
     with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
         about = json.loads(arrays["about"].item())

@@ -70,7 +70,7 @@ def example_charts(example: Example, channels: dict[str, Watched], signals: Arra
         lasting.append(channels[name].louder("surprise", min(NORMAL_POWER, changed**0.5), changed))
     slowest = max(
         (channels[name] for name in (*example.shift, *example.noise)),
-        key=lambda channel: channel.evidence.characters[channel.j].memory,
+        key=lambda channel: channel.character.memory,
     )
     chart = slowest.level_chart(example.name, _together(lasting, signals))
     if not sudden:
@@ -85,7 +85,7 @@ def as_recorded(j: int, name: str, evidence: Evidence) -> Watched:
 
 
 def _lasting(channel: Watched, size: float) -> Increment:
-    character = channel.evidence.characters[channel.j]
+    character = channel.character
     move = abs(size) / character.unit
     changed = max(_SOFTER * move, min(move, character.smallest))
     return channel.shift(1 if size > 0 else -1, min(character.wander, 0.8 * changed), changed)
@@ -93,7 +93,7 @@ def _lasting(channel: Watched, size: float) -> Increment:
 
 def _sudden(channel: Watched, size: float) -> list[Increment]:
     evidence = channel.evidence
-    move = abs(size) / evidence.characters[channel.j].unit
+    move = abs(size) / channel.character.unit
     spread = evidence.spreads[evidence.index("surprise", channel.j)]
     if spread >= 1 or move < 2 * CHANGED_SHIFT * spread:
         return []

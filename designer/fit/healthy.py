@@ -37,8 +37,9 @@ class Healthy:
         values[~counted] = np.nan
         if (count := np.count_nonzero(counted)) < FEWEST_READINGS:
             raise CusumError(
-                f"{paths[0]}: {count} samples{' meet the condition' if condition else ''}, which is too few to "
-                f"learn from. At least {FEWEST_READINGS} are needed, and thousands are better: record for longer."
+                f"{paths[0]}: the recording is too short, with {count} samples"
+                f"{' that meet the condition' if condition else ''}. "
+                f"At least {FEWEST_READINGS} are needed, and thousands are better: record for longer."
             )
         starts = np.cumsum([0, *(len(recording.values) for recording in recordings[:-1])])
         return cls(tuple(paths), tuple(recordings), condition, values, counted, tuple(starts.tolist()))
@@ -86,8 +87,8 @@ def read_alike(path: Path, options: ReadOptions, first: Recording) -> Recording:
     other = read_recording(path, options, channels=first.channels, period=first.period, hold=first.hold)
     if first.period and other.period and not 0.8 < other.period / first.period < 1.25:
         raise CusumError(
-            f"{path}: a sample comes every {describe_duration(other.period)}, but in the first recording every "
-            f"{describe_duration(first.period)}. Export them at the same rate."
+            f"{path}: a sample comes every {describe_duration(other.period)}, but in the first recording "
+            f"every {describe_duration(first.period)}. Export them at the same rate."
         )
     return other
 

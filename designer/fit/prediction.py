@@ -26,7 +26,7 @@ def spread_rows(count: int) -> Rows:
 
 
 def histories(y: Array, patience: float, rows: Rows) -> Array:
-    """For each row, the reading and those before it, newest first, held over the usual gaps as on a device."""
+    """Each row's reading and those before it, newest first, held over the usual gaps as on a device."""
     held = pd.Series(y).ffill(limit=int(patience)).to_numpy() if patience else y
     return np.column_stack([y[rows], *(held[rows - lag] for lag in range(1, LAGS + 1))])
 

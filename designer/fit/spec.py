@@ -66,8 +66,8 @@ class FittedSpec(Table):
     when: str | None = Field(None, strict=True, description='when = "current > 0.5"')
     false_alarms: FalseAlarms = Field(description="a [false_alarms] table with arl = 5000")
     filter: ArrayFile
-    hold: dict[str, Duration] = {}
-    watch: dict[str, Watch] = {}
+    hold: dict[str, Duration] = Field({})
+    watch: dict[str, Watch] = Field({})
     change: list[Example] = Field([], max_length=200)
 
     @model_validator(mode="after")

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
+from designer.fit.character import Character
 from designer.fit.charts import Chart, Increment
 from designer.fit.evidence import Evidence
 from designer.fit.prediction import LAGS
@@ -14,9 +15,10 @@ from edge_runtime.errors import CusumError
 NORMAL_SHIFT, CHANGED_SHIFT = 0.75, 3.0
 NORMAL_POWER, CHANGED_POWER = 2.5, 10.0
 
+_OUTLAST = LAGS + 6  # samples in which a step has passed through a prediction's history
 _LEAST_JUMP = 0.75  # of the channel's spread; a smaller jump is lost in its ordinary travel
 _STEADY_CLEAR_TIME = 100  # long enough that a slow channel's own swings do not end a lasting incident
-_DIRECTIONS = (("rise", 1), ("fall", -1))
+DIRECTIONS = (("rise", 1), ("fall", -1))
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Watched:
     evidence: Evidence
 
     def __post_init__(self) -> None:
-        character, place = self.evidence.characters[self.j], f"watch.{shown(self.name)}"
+        character, place = self.character, f"watch.{shown(self.name)}"
         if not character.noise and not (self.watch.allowed or self.watch.smallest):
             raise CusumError(
                 f"{place}: the recording says nothing of how this channel varies. "
@@ -41,18 +43,22 @@ class Watched:
             )
         if self.watch.frozen_after and self.watch.frozen_after <= character.repeats:
             raise CusumError(
-                f"{place}: frozen_after is {self.watch.frozen_after}, but the healthy recording repeats a reading "
+                f"{place}: frozen_after is {self.watch.frozen_after}, but the recording repeats a reading "
                 f"{character.repeats} times in a row. Raise it well above that, or remove it."
             )
 
     @property
+    def character(self) -> Character:
+        return self.evidence.characters[self.j]
+
+    @property
     def smallest(self) -> float:
-        character = self.evidence.characters[self.j]
+        character = self.character
         return self.watch.smallest / character.unit if self.watch.smallest else character.smallest
 
     @property
     def wander(self) -> float:
-        character = self.evidence.characters[self.j]
+        character = self.character
         if self.watch.wander is not None:
             return self.watch.wander / character.unit
         return min(character.wander, self.smallest / 2) if self.watch.smallest else character.wander
@@ -60,14 +66,14 @@ class Watched:
     @property
     def relaxed(self) -> bool:
         """Whether the user tolerates moves that the recording did not show, which must then raise nothing."""
-        character = self.evidence.characters[self.j]
+        character = self.character
         return bool(self.watch.allowed) or self.wander + self.smallest > 1.1 * (
             character.wander + character.smallest
         )
 
     def sets(self, sign: int) -> tuple[float, float]:
         """How far the level may go this way when all is well, and how far it goes at least in a change."""
-        character = self.evidence.characters[self.j]
+        character = self.character
         if not self.watch.allowed:
             return self.wander, self.smallest
         limit = sign * (self.watch.allowed[sign > 0] - character.origin) / character.unit
@@ -75,7 +81,7 @@ class Watched:
         return limit, limit + beyond
 
     def shift(self, sign: int, normal: float, changed: float) -> Increment:
-        character = self.evidence.characters[self.j]
+        character = self.character
         variance = character.noise**2 * character.memory or (changed - normal) ** 2 / 16
         return Increment.shift(self.evidence.index("level", self.j), sign * normal, sign * changed, variance)
 
@@ -93,17 +99,17 @@ class Watched:
         return Increment.louder(i, normal * power, changed * power, self.evidence.memories[1, i])
 
     def level_chart(self, name: str, g: Increment) -> Chart:
-        character = self.evidence.characters[self.j]
+        character = self.character
         chart = Chart(name, g, character.readings / character.memory)
         return replace(chart, clear_time=_STEADY_CLEAR_TIME) if character.nature == "steady" else chart
 
     def rough_chart(self, name: str, g: Increment, samples: int = 3, partner: Chart | None = None) -> Chart:
-        return Chart(name, g, self.evidence.characters[self.j].readings, samples, rough=True, partner=partner)
+        return Chart(name, g, self.character.readings, samples, rough=True, partner=partner)
 
     def steps(self) -> list[Chart]:
         """A level chart finds a lasting change; its sudden twin finds a jump sooner, and hands over to it."""
-        character, charts = self.evidence.characters[self.j], []
-        for word, sign in _DIRECTIONS:
+        character, charts = self.character, []
+        for word, sign in DIRECTIONS:
             normal, changed = self.sets(sign)
             if word in self.watch.only and math.isfinite(normal):
                 charts.append(
@@ -117,14 +123,14 @@ class Watched:
         return charts
 
     def noise(self) -> list[Chart]:
-        if "noise" not in self.watch.only or not self.evidence.characters[self.j].noise:
+        if "noise" not in self.watch.only or not self.character.noise:
             return []
         # A step is a surprise until it has passed through the history, so a tolerated one must be outlasted.
         tolerant = self.relaxed or not {"rise", "fall"} <= set(self.watch.only)
-        return [self.rough_chart(f"{self.name} noise", self.louder("surprise"), LAGS + 6 if tolerant else 3)]
+        return [self.rough_chart(f"{self.name} noise", self.louder("surprise"), _OUTLAST if tolerant else 3)]
 
     def relation(self) -> list[Chart]:
-        """One wild reading is in a relation twice, as this sample and as the one before, so these take four."""
+        """These take four samples, as one wild reading is in two: its own and the next."""
         increments = {
             "relation high": self.jump("relation", 1),
             "relation low": self.jump("relation", -1),
@@ -141,11 +147,8 @@ class Watched:
         return [Chart(f"{self.name} frozen", g, math.inf, run=run)]
 
 
-def related(watched: dict[int, Watched]) -> list[Watched]:
+def related(watched: list[Watched]) -> list[Watched]:
     """The channels whose relation is watched: every channel in it must be watched as it was recorded."""
-    strict = {j for j, channel in watched.items() if not channel.relaxed and "relation" in channel.watch.only}
-    return [
-        channel
-        for j, channel in watched.items()
-        if (partners := channel.evidence.partners(j)) and {j, *partners} <= strict
-    ]
+    strict = {channel.j for channel in watched if not channel.relaxed and "relation" in channel.watch.only}
+    linked = [(channel, channel.evidence.partners(channel.j)) for channel in watched]
+    return [channel for channel, partners in linked if partners and {channel.j, *partners} <= strict]
