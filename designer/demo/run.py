@@ -19,9 +19,9 @@ from designer.demo import pump
 from designer.demo.processes import HOST, Child, broker, running
 from designer.design import Design
 from designer.fit import fit
+from designer.folders import make_folder
 from designer.report import report
 from edge_runtime.artifact_file import save
-from edge_runtime.errors import CusumError
 from edge_runtime.times import describe_duration
 
 Say = Callable[[str], None]
@@ -35,12 +35,7 @@ _PAUSE = 0.003  # seconds between messages
 
 
 def run_demo(folder: Path, say: Say, embedded_broker: bool = False) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise CusumError(
-            f"{folder}: cannot make the folder ({error.strerror}). Name another with -o."
-        ) from error
+    make_folder(folder)
     say(f"The files of each step are left in {folder}{os.sep}.\n")
     design = _design(folder, say)
     live = pump.messages(pump.simulate(_LIVE, 2, _CLOGGED), _START + pump.PERIOD * _HEALTHY)

@@ -12,6 +12,7 @@ from typing import Literal
 from designer.fleet.job import Job, Product, Settings
 from designer.fleet.ledger import Ledger
 from designer.fleet.workers import Cluster, Cores, run_jobs
+from designer.folders import make_folder
 from designer.progress import stage
 from designer.recordings import ReadOptions
 from designer.recordings.content import MAX_BYTES
@@ -47,7 +48,7 @@ def fleet(
     A machine that fails is reported in its outcome, and raises nothing.
     """
     settings = Settings(*_target(every, arl), tuple(ignore), options)
-    machines, ledger = _machines(Path(folder)), Ledger(_made(Path(output)))
+    machines, ledger = _machines(Path(folder)), Ledger(make_folder(Path(output)))
     workers = Cores(jobs) if scheduler is None else Cluster(scheduler)
     outcomes = []
     with stage(f"Designing for {len(machines):,} machines", len(machines)) as advance:
@@ -87,16 +88,6 @@ def _machines(folder: Path) -> dict[str, list[Path]]:
             f"{folder}: there is no recording. Put one .csv, .xlsx or .parquet per machine in it."
         )
     return machines
-
-
-def _made(folder: Path) -> Path:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise CusumError(
-            f"{folder}: cannot make the folder ({error.strerror}). Name another with -o."
-        ) from error
-    return folder
 
 
 def _due(

@@ -1,5 +1,6 @@
 """Running jobs on local processes or on a Dask cluster, a few ahead, so that memory stays bounded."""
 
+import logging
 import signal
 import time
 import warnings
@@ -14,8 +15,8 @@ import loky
 from designer.fleet.job import Job, Product, build
 from edge_runtime.errors import CusumError
 
-_CONNECT_SECONDS = 10
-_WORKER_SECONDS = 60  # how long a cluster may be without workers
+_CONNECT_SECONDS = 5
+_WORKER_SECONDS = 60  # how long a cluster may be without workers, and a local worker without work
 
 
 class Cores:
@@ -30,6 +31,7 @@ class Cores:
         if self._pool is None:
             self._pool = loky.ProcessPoolExecutor(
                 self._count,
+                timeout=_WORKER_SECONDS,  # an idle worker ends, so that none is left if the parent is killed
                 initializer=signal.signal,  # Ctrl-C is for the parent, which then ends the workers
                 initargs=(signal.SIGINT, signal.SIG_IGN),
                 env={"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
@@ -91,7 +93,12 @@ class Cluster:
             return self._executor.submit(build, job)
 
     def close(self) -> None:
-        self._client.close()
+        log = logging.getLogger("distributed.client")  # which has a traceback for a scheduler that is gone
+        was_disabled, log.disabled = log.disabled, True
+        try:
+            self._client.close()
+        finally:
+            log.disabled = was_disabled
 
 
 def run_jobs(jobs: Iterator[Job], workers: Cores | Cluster) -> Generator[tuple[Job, Product], None, None]:

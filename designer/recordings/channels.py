@@ -10,7 +10,7 @@ from designer.progress import stage
 from designer.recordings.names import find, require
 from designer.recordings.options import Request
 from designer.recordings.recording import Notes, quote, quote_all
-from edge_runtime.errors import CusumError
+from edge_runtime.errors import CusumError, printable, suggest
 from edge_runtime.quadratic import Array
 
 Read = Callable[[int], Array | None]  # the numbers of the candidate in this place, or None if it is text
@@ -67,7 +67,11 @@ def _match(channel: str, wanted: Sequence[str], names: list[str], kind: str) -> 
             f"the channel {quote(channel)} could be {quote_all(rivals, 4)}. "
             "Pick one with --where COLUMN=VALUE."
         )
-    return find(channel, free) or require(channel, free or [""], "the channel of that name", kind)
+    if found := find(channel, free):
+        return found
+    known = list(filter(None, names))
+    hint = printable(suggest(channel, known)) if known else ""
+    raise CusumError(f"there is no {kind} {quote(channel)}, which is a channel that is needed. {hint}")
 
 
 def _all_channels(

@@ -12,6 +12,7 @@ from pathlib import Path
 from designer.recordings.recording import Notes, quote_all
 from edge_runtime.errors import CusumError
 
+CP1252_NOTICE = "The text is not UTF-8, so it is read as cp1252. If names look wrong, give --encoding."
 MAX_BYTES = 4 << 30
 _BLOCK = 1 << 24
 _MAX_RATIO = 500  # a table with a time stamp in each row packs to a hundredth at best
@@ -87,7 +88,7 @@ def to_utf8(content: bytes, encoding: str | None, notes: Notes) -> bytes:
     except CusumError:
         if encoding is not None:
             raise
-    notes.say("The text is not UTF-8, so it is read as cp1252. If names look wrong, give --encoding.")
+    notes.say(CP1252_NOTICE)
     return _recode(content, "cp1252")
 
 

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from designer.progress import stage
 from designer.recordings.chronology import to_utc
+from designer.recordings.content import CP1252_NOTICE
 from designer.recordings.long import from_long
 from designer.recordings.numbers import NumberReader
 from designer.recordings.options import ReadOptions, Request
@@ -45,7 +46,8 @@ def read_recording(
             recording = _read(read_table(Path(path), options, notes), options, request, notes)
             recording = select(recording, options, notes)
     except CusumError as error:
-        raise CusumError(f"{printable(str(path))}: {error}") from error
+        guess = f" {CP1252_NOTICE}" if CP1252_NOTICE in notes.lines and "--encoding" not in str(error) else ""
+        raise CusumError(f"{printable(str(path))}: {error}{guess}") from error
     finally:
         pa.default_memory_pool().release_unused()
     return replace(recording, notes=(describe(recording), *notes.lines))

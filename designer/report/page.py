@@ -55,7 +55,7 @@ def _promise(design: Design) -> dict[str, Any]:
         "artifact": artifact,
         "fingerprint": fingerprint(artifact),
         "version": __version__,
-        "delays": (min(delays), max(delays)) if delays else None,
+        "delays": _range(min(delays), max(delays), period) if delays else None,
         "by_size": charts.by_size(by_size, period),
         "by_interval": charts.by_interval(by_arl, artifact.guarantee.arl, period),
     }
@@ -110,6 +110,13 @@ def _span(samples: float, period: float | None) -> str:
         return describe_duration(samples * period)
     number = f"{samples:,.0f}" if 100 <= samples < 1e12 else f"{samples:.3g}"
     return f"{number} sample{'' if number == '1' else 's'}"
+
+
+def _range(least: float, most: float, period: float | None) -> str:
+    first, last = _span(least, period), _span(most, period)
+    if first == last:
+        return first
+    return f"{first.removesuffix(' ' + last.split()[-1])} to {last}"
 
 
 def _moment(time: float | None) -> str:

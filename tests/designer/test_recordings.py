@@ -111,6 +111,7 @@ def test_what_is_ambiguous_is_refused_with_the_option_that_settles_it(content, n
         ('a,b\n1,2\n3,"4\n5,6\n7,8\n', {}, "never closes"),
         ("a,a,b\n1,2,3\n", {}, '2 columns are called "a"'),
         (wide(), {"channels": ["flows"]}, 'no column "flows".*Did you mean "flow"'),
+        ("ток\n1\n".encode("cp1251"), {"channels": ["ток"]}, 'no column "ток".*--encoding'),
         (wide(), {"ignore": ["curent"]}, 'Did you mean "current"'),
         (wide(), {"ignore": CHANNELS}, "no column of numbers is left"),
         ("a,b\n1,x\n2,y\n", {"channels": ["b"]}, "mostly text"),

@@ -7,6 +7,7 @@ import sys
 import psutil
 import pytest
 
+from designer.commands.stopping import stopping_as_on_ctrl_c
 from tests.broker import MOSQUITTO, wait_for
 
 DEMO = [sys.executable, "-c", "from designer.cli import main; main()", "demo"]
@@ -50,17 +51,22 @@ def test_the_alarm_arrives_and_a_report_is_left(tmp_path, broker_name):
     assert "1 incident" in page and f"sample {raised}<" in page
 
 
-@pytest.mark.parametrize("how", ["Ctrl-C", "SIGTERM", "the service dies"])
+@pytest.mark.parametrize("how", ["Ctrl-C", "the service dies"])
 def test_nothing_is_left_running(tmp_path, how):
     with Demo(tmp_path) as demo:
         demo.streaming()
         if how == "Ctrl-C":
             os.killpg(demo.pid, signal.SIGINT)
-        elif how == "SIGTERM":
-            demo.terminate()
         else:
             next(child for child in demo.children if "edge_runtime" in child.cmdline()).kill()
         wait_for(lambda: demo.poll() is not None, "the demo to end")
         errors = demo.stderr.read()
     assert demo.returncode == 1 and not any(child.is_running() for child in demo.children)
     assert "Traceback" not in errors and ("service.log" if how == "the service dies" else "Aborted") in errors
+
+
+def test_sigterm_stops_a_command_as_ctrl_c_does():
+    with stopping_as_on_ctrl_c(), pytest.raises(KeyboardInterrupt):
+        assert signal.getsignal(signal.SIGTERM) != signal.SIG_DFL
+        signal.raise_signal(signal.SIGTERM)
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL

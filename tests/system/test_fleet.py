@@ -19,12 +19,12 @@ from designer.recordings import ReadOptions
 from edge_runtime import load
 from tests.broker import Process, free_port, wait_for
 
-MACHINES = [f"pump {number}" for number in range(8)]
+MACHINES = [f"pump {number}" for number in range(6)]
 DESIGN = [sys.executable, "-c", "from designer.cli import main; main()"]
 
 
 def record(path, seed):
-    pump.write_recording(path, pump.messages(pump.simulate(1500, seed), 1772359200))
+    pump.write_recording(path, pump.messages(pump.simulate(1000, seed), 1772359200))
 
 
 def contents(folder):
@@ -41,7 +41,7 @@ def first_run(tmp_path_factory):
     (folder / "in").mkdir()
     for seed, machine in enumerate(MACHINES):
         record(folder / "in" / f"{machine}.csv", seed)
-    plain = folder / "in" / "pump 7.csv"
+    plain = folder / "in" / "pump 5.csv"
     plain.with_suffix(".CSV.gz").write_bytes(gzip.compress(plain.read_bytes()))
     plain.unlink()
     (folder / "in" / "broken.csv").write_text("time,flow\n")
@@ -56,7 +56,7 @@ def copy(first_run, tmp_path):
 
 def test_one_bad_recording_fails_the_run_but_not_the_rest(first_run):
     folder, result = first_run
-    assert result.exit_code == 1 and result.stdout.endswith("9 machines: 8 built, 1 failed.\n")
+    assert result.exit_code == 1 and result.stdout.endswith("7 machines: 6 built, 1 failed.\n")
     assert "broken (failed): broken.csv: no row of numbers" in result.stderr
     for machine in MACHINES:
         artifact = load(folder / "out" / f"{machine}.cusum")
@@ -70,13 +70,13 @@ def test_the_artifact_is_what_its_spec_compiles_to(copy):
 
 def test_a_second_run_builds_only_what_changed_and_keeps_an_edited_spec(copy):
     (copy / "in" / "broken.csv").unlink()
-    assert run(copy / "in", "-o", copy / "out").stdout.endswith("8 machines: 8 up to date.\n")
+    assert run(copy / "in", "-o", copy / "out").stdout.endswith("6 machines: 6 up to date.\n")
     record(copy / "in" / "pump 0.csv", 100)
     (copy / "out" / "pump 1.cusum").unlink()
     (copy / "out" / "pump 2.toml").write_text("# tuned by hand")
     shutil.copy(copy / "in" / "pump 3.csv", copy / "in" / "pump 3.txt")
     statuses = [outcome.status for outcome in fleet(copy / "in", copy / "out", jobs=1)]
-    assert statuses == ["built", "built", "edited", "failed", *["up to date"] * 4]
+    assert statuses == ["built", "built", "edited", "failed", *["up to date"] * 2]
     assert (copy / "out" / "pump 2.toml").read_text() == "# tuned by hand"
 
 
@@ -150,7 +150,7 @@ def cluster(tmp_path, cleanup):
     port, dask = free_port(), [sys.executable, "-m", "dask"]
     address, local = f"tcp://127.0.0.1:{port}", ["--host", "127.0.0.1", "--no-dashboard"]
     local += ["--dashboard-address", "127.0.0.1:0"]
-    cleanup.enter_context(
+    scheduler = cleanup.enter_context(
         Process([*dask, "scheduler", "--port", port, *local], tmp_path / "scheduler", cwd=tmp_path)
     )
     command = [*dask, "worker", address, "--nthreads", 1, "--no-nanny", "--local-directory", tmp_path, *local]
@@ -160,17 +160,21 @@ def cluster(tmp_path, cleanup):
     ]
     client = cleanup.enter_context(Client(address, timeout=60, set_as_default=False))
     client.wait_for_workers(2, timeout=60)
-    return address, client, workers
+    return address, client, scheduler, workers
 
 
-def test_a_cluster_gives_the_same_files_also_when_a_worker_is_killed(first_run, cluster, tmp_path):
-    address, client, workers = cluster
+def test_a_cluster_gives_the_same_files_and_survives_a_worker_but_not_its_scheduler(
+    first_run, cluster, tmp_path
+):
+    address, client, scheduler, workers = cluster
     expected, command = contents(first_run[0] / "out"), [*DESIGN, "fleet", "in", "--scheduler", address, "-o"]
-    with Process([*command, tmp_path / "whole"], tmp_path / "first", cwd=first_run[0]) as design:
-        design.process.wait(120)
-    assert contents(tmp_path / "whole") == expected
-    with Process([*command, tmp_path / "killed"], tmp_path / "second", cwd=first_run[0]) as design:
+    with Process([*command, tmp_path / "killed"], tmp_path / "first", cwd=first_run[0]) as design:
         wait_for(lambda: all(client.processing().values()), "both workers to be busy")
         workers[0].kill()
         design.process.wait(120)
-    assert contents(tmp_path / "killed") == expected and "8 built, 1 failed" in design.output
+    assert contents(tmp_path / "killed") == expected and "6 built, 1 failed" in design.output
+    with Process([*command, tmp_path / "cut"], tmp_path / "second", cwd=first_run[0]) as design:
+        wait_for(lambda: any(client.processing().values()), "the run to begin")
+        client.close()
+        scheduler.kill()
+        assert design.wait() == 1 and "connection is lost" in design.log and "Traceback" not in design.log

@@ -1,0 +1,15 @@
+"""The output folder of a command that writes several files."""
+
+from pathlib import Path
+
+from edge_runtime.errors import CusumError
+
+
+def make_folder(folder: Path) -> Path:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise CusumError(
+            f"{folder}: cannot make the folder ({error.strerror}). Name another with -o."
+        ) from error
+    return folder
