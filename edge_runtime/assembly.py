@@ -16,7 +16,8 @@ Reading = tuple[int, float]  # a channel's index, and its value
 
 GRACE = 0.25  # seconds that a live stream waits for more readings with the same time stamp
 _NEXT_ROUND = 0.75  # a channel that comes again after this much of a period begins the next sample
-_REMEMBERED = 128  # rows among which a repeat is recognised
+_REMEMBERED = 64  # rows among which a repeat is recognised
+_UNTRACKED = array("d")  # whole rows need nothing for each channel, which spares a stream half a kilobyte
 _LONGEST_FILL = 100_000  # samples made of held values alone, in one gap
 
 
@@ -48,8 +49,7 @@ class Assembler:
         self.in_turn = in_turn and self.hold is None
         self.repeats = 0
         self._all = (1 << size) - 1
-        self._last = array("d", [nan]) * size  # each channel's last reading ...
-        self._seen = array("d", [-inf]) * size  # ... and its time
+        self._last = self._seen = _UNTRACKED  # each channel's last reading, and its time
         self._fresh = self._closed = 0  # a bit for each channel in the open sample, and in the last one
         self._opened = self._latest = 0.0  # when the open sample began, and its last reading
         self._due = inf  # when the next period begins, while values are held
@@ -58,11 +58,15 @@ class Assembler:
         self._stamp = self._newest = -inf
         self._novel = False  # whether the group is more than a repeat
         self._rows = array("I")  # checksums of recent stamped rows
+        if self.hold:
+            self._track()
 
     def add(self, channel: int, value: float, time: float) -> list[Sample]:
         """One reading with its time stamp, such as a row of a long table."""
         done: list[Sample] = []
         group = self._group
+        if not self._seen:
+            self._track()
         if group and (time != self._stamp or channel in group):
             if time == self._stamp and _same(value, group[channel]):
                 self.repeats += 1
@@ -80,6 +84,9 @@ class Assembler:
         """Readings that came together. Unless `stamped`, `time` is that of their arrival."""
         done: list[Sample] = []
         group = dict(readings)
+        if len(group) == self.size and not self._group:
+            return self.add_row([group[channel] for channel in range(self.size)], time, stamped)
+        self._track()
         if self._group and not (stamped and time == self._stamp and self._agrees(group)):
             self._settle(done)
         if not stamped:
@@ -102,7 +109,8 @@ class Assembler:
         if self._fresh or self.hold:
             self._advance(time, done)
             self._close(done)
-        self._last, self._seen = row, array("d", (time,)) * self.size
+        if self._seen:
+            self._last, self._seen = row, array("d", (time,)) * self.size
         self._latest, self._closed = time, self._all
         if self.hold and self.period:
             self._due = time + self.period
@@ -154,12 +162,16 @@ class Assembler:
         for name, value in zip(self._STATE, snapshot, strict=True):
             present = getattr(self, name)
             if isinstance(present, array):
-                value = array(present.typecode, value)
+                value = array(present.typecode, value) if value else present
             elif isinstance(value, bytes):
                 value = int.from_bytes(value, "little")
             setattr(self, name, dict(value) if isinstance(present, dict) else value)
-        if not len(self._last) == len(self._seen) == self.size:
+        if len(self._last) != len(self._seen) or len(self._seen) not in (0, self.size):
             raise ValueError("the snapshot has another number of channels")
+
+    def _track(self) -> None:
+        if not self._seen:
+            self._last, self._seen = array("d", [nan]) * self.size, array("d", [-inf]) * self.size
 
     def _agrees(self, readings: dict[int, float]) -> bool:
         return all(_same(value, self._group.get(channel, value)) for channel, value in readings.items())

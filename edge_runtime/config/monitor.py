@@ -61,10 +61,10 @@ def read_monitor(table: Table) -> MonitorSettings:
 
 def _channel(channels: Table, name: str, default: Source) -> Source:
     if type(channels.values[name]) is not dict:
-        return replace(default, field=channels.get(name, str))
+        return replace(default, field=channels.parse(name, _path))
     table = channels.table(name)
     table.allow(["field", "switch", *_SHARED_KEYS])
-    field = table.get("field", str)
+    field = table.parse("field", _path)
     bare = "topic" in table.values and field is None
     source = _source(table, Source(hold=default.hold) if bare else default)
     return replace(source, field=field, bare=bare, switch=bool(table.get("switch", bool)))
@@ -91,7 +91,7 @@ def _conditions(table: Table, prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 def _layout(table: Table, default: Layout) -> Layout:
     given: dict[str, Any] = {
-        key: table.get(key, str) for key in ("records", "name_field", "value_field", "quality_field")
+        key: table.parse(key, _path) for key in ("records", "name_field", "value_field", "quality_field")
     }
     given["format"] = table.parse("format", _format)
     given["timezone"] = table.parse("timezone", _zone)
@@ -105,6 +105,14 @@ def _layout(table: Table, default: Layout) -> Layout:
     if bool(layout.name_field) != bool(layout.value_field):
         raise table.error("name_field", 'it goes with value_field. Give both, such as "id" and "v".')
     return layout
+
+
+def _path(text: str) -> str:
+    if not text:
+        raise CusumError(
+            'this is empty. Give the path of a field, such as "data.flow", or leave the key out.'
+        )
+    return text
 
 
 def _format(name: str) -> str:

@@ -4,13 +4,12 @@ import random
 import select
 import ssl
 import time
-from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any
-from zlib import crc32
 
 from edge_runtime.config.broker import Broker
 from edge_runtime.mqtt.link import Identity, Link
+from edge_runtime.mqtt.redeliveries import Redeliveries
 from edge_runtime.mqtt.topics import fewest
 from edge_runtime.mqtt.wire import REDELIVERED, RETAIN
 from edge_runtime.notices import Notices
@@ -18,7 +17,6 @@ from edge_runtime.notices import Notices
 _WINDOW = 32  # messages sent and not yet acknowledged
 _FIRST_RETRY, _LONGEST_RETRY = 0.2, 5.0
 _BRIEF = 30.0  # seconds; several connections in a row that end sooner point to a clash
-_REMEMBERED = 1024
 
 
 class Listener:
@@ -47,7 +45,7 @@ class Connection:
         self.filters: list[str] = []
         self.obsolete: set[str] = set()  # filters that the broker's session may still hold
         self.refused: list[str] = []
-        self.handled: deque[int] = deque(maxlen=_REMEMBERED)  # marks by which a redelivery is known
+        self.redeliveries = Redeliveries()
         self._listener, self._notices = listener, notices
         self._link: Link | None = None
         self._accepted: float | None = None
@@ -97,8 +95,14 @@ class Connection:
         self, topic: str, payload: bytes, retain: bool, then: Callable[[Any], None] | None = None
     ) -> None:
         """At QoS 1. `then` is called once the broker has it. Nothing is kept if the connection is lost."""
+        acknowledged = self.redeliveries.count - len(self._unacknowledged)
+
+        def answered(answer: Any) -> None:
+            self.redeliveries.confirm(acknowledged)
+            (then or _ignore)(answer)
+
         if self._link:
-            self._answers[self._link.client.publish(topic, payload, 1, retain).mid] = then or _ignore
+            self._answers[self._link.client.publish(topic, payload, 1, retain).mid] = answered
 
     def poll(self, seconds: float, wake: list[int]) -> None:
         """Handle one batch of traffic, waiting this long for it unless `wake` becomes readable."""
@@ -116,7 +120,7 @@ class Connection:
             self._unacknowledged.clear()
         if now >= self._ping_at:
             self._ping_at = now + 1
-            link.client.loop_misc()
+            link.keep_alive()
         if link.failure:
             self._lost(self._refusal or link.failure)
 
@@ -140,6 +144,7 @@ class Connection:
         except (OSError, ValueError) as error:
             self._lost(str(error))
         else:
+            self.redeliveries.expect(self.redeliveries.marks())
             self._listener.on_open()
 
     def _connected(self, client: Any, userdata: Any, flags: Any, code: Any, properties: Any) -> None:
@@ -149,7 +154,7 @@ class Connection:
         self._accepted = time.monotonic()
         self._notices.say("connected", f"Connected to {self.broker.address}.", burst=1)
         if not flags.session_present:
-            self.handled.clear()
+            self.redeliveries.expect([])
         self._subscribe()
 
     def _subscribe(self) -> None:
@@ -177,11 +182,9 @@ class Connection:
             return
         if packet_id:
             self._unacknowledged.append(packet_id)
-            mark = packet_id << 32 | crc32(payload)
-            if flags & REDELIVERED and mark in self.handled:
+            if self.redeliveries.is_known(packet_id, payload, flags & REDELIVERED != 0):
                 self._notices.counters["repeats"] += 1
                 return
-            self.handled.append(mark)
         self._listener.on_message(topic, payload, flags & RETAIN == RETAIN)
 
     def _lost(self, cause: str) -> None:

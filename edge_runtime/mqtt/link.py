@@ -78,13 +78,18 @@ class Link:
     def read(self, limit: int) -> None:
         if wire := self._wire:
             wire.receive(self._deliver, limit)
-            while wire.for_paho and self.client.socket() and not self._error:
-                self._let_paho_read()
+            self._hand_over(wire)
             return
         for _ in range(_BATCH):
             self._let_paho_read()
             if not self.wait(0, []):
                 break
+
+    def keep_alive(self) -> None:
+        if self._wire:
+            self._wire.vouch()
+            self._hand_over(self._wire)
+        self.client.loop_misc()
 
     def acknowledge(self, ids: list[int]) -> None:
         if self._wire:
@@ -108,6 +113,10 @@ class Link:
             with suppress(OSError):
                 own.close()
         self.client.on_message = None
+
+    def _hand_over(self, wire: Wire) -> None:
+        while wire.for_paho and self.client.socket() and not self._error:
+            self._let_paho_read()
 
     def _let_paho_read(self) -> None:
         try:

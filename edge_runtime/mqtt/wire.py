@@ -13,6 +13,7 @@ from typing import Any
 Deliver = Callable[[bytes, bytes, int, int], None]  # topic, payload, the packet's flags, its id (0 at QoS 0)
 
 RETAIN, REDELIVERED = 0x01, 0x08
+_PING_RESPONSE = b"\xd0\0"
 _CHUNK = 32 * 1024
 _LARGEST_HEADER = 2 + 65535 + 2  # a topic with its length, and a packet id
 _WOULD_BLOCK = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
@@ -30,6 +31,7 @@ class Wire:
         self._tls = tls
         self._rest = b""
         self._skip = 0
+        self._delivered = False
 
     def wrap_socket(self, plain: socket.socket, server_hostname: str, **_: Any) -> "Wire":
         self._socket = self._tls.wrap_socket(plain, server_hostname=server_hostname) if self._tls else plain
@@ -69,6 +71,12 @@ class Wire:
     def acknowledge(self, ids: list[int]) -> None:
         self.unsent += b"".join([(0x4002_0000 | packet_id).to_bytes(4) for packet_id in ids])
 
+    def vouch(self) -> None:
+        """paho cannot see messages flow, and behind a long backlog would give up waiting for its ping."""
+        if self._delivered:
+            self._delivered = False
+            self.for_paho += _PING_RESPONSE
+
     def flush(self) -> None:
         try:
             while self.unsent:
@@ -102,6 +110,7 @@ class Wire:
             if end > size:
                 break
             if kind & 0xF4 == 0x30:  # PUBLISH at QoS 0 or 1
+                self._delivered = True
                 after_topic = body + 2 + int.from_bytes(data[body : body + 2])
                 payload = after_topic + (kind & 2)
                 if payload > end:

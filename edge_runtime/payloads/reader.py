@@ -58,10 +58,9 @@ class Reader:
         if layout.time_field is not True:
             self._times = [layout.time_field] if layout.time_field else []
         self._wheres = {field.where for field in fields}
-        self._row = _row_getter(fields) if len(fields) == width and not layout.name_field else None
-        self._simple = not (
-            layout.records or layout.quality_field or layout.stream_fields or any(self._wheres)
-        )
+        whole = len(fields) == width and len(self._wheres) == 1 and not layout.name_field
+        self._row = _row_getter(fields) if whole else None
+        self._simple = not (layout.records or layout.quality_field or layout.stream_fields or fields[0].where)
 
     def read(self, payload: bytes, now: float) -> list[Report]:
         """A report for each record that is meant for this reader, oldest first. Raises BadPayload."""
@@ -95,6 +94,8 @@ class Reader:
         key = tuple(_label(record, path) for path in layout.stream_fields)
         quality = find(record, layout.quality_field) if layout.quality_field else ABSENT
         good = quality is ABSENT or is_good(quality)
+        if good and self._row and (row := self._row(record)):
+            return key, self._time(record), row
         readings = {
             field.channel: self._number(field, value) if good else nan
             for field, value in self._values(record)

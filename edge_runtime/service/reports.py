@@ -2,6 +2,7 @@
 
 import os
 import time
+from types import MethodType
 
 from edge_runtime.config.file import Config
 from edge_runtime.events import Event
@@ -17,6 +18,7 @@ class Reports:
     def __init__(self, config: Config, publisher: Publisher, notices: Notices) -> None:
         self.config = config
         self._publisher, self._notices = publisher, notices
+        self._describe = self._state  # bound to each waiting stream, at a third of a closure's size
         self._salt = os.urandom(8).hex()
 
     def event(self, stream: str, artifact: str, event: Event) -> None:
@@ -34,7 +36,7 @@ class Reports:
         Before the first sample there is nothing to say, unless `at_once` replaces an old state.
         """
         if at_once or not stream.blank:
-            self._publisher.retain(self.config.topics.state(stream.name), lambda: self._state(stream))
+            self._publisher.retain(self.config.topics.state(stream.name), MethodType(self._describe, stream))
 
     def show_if_due(self, stream: Stream, now: float) -> bool:
         """False if the stream's news must wait for a later call."""

@@ -46,7 +46,7 @@ class Service(Listener):
         self._swept = False
         last = session.Session.load(self.store, self.config)
         self._connection = self._connect(last.filters)
-        self._connection.handled.extend(last.handled)
+        self._connection.redeliveries.expect(last.handled)
         self._leave(Topics(last.prefix, last.device), stored_keys(folder, "stream") or [])
         self.streams.load(plans)
         self._route()

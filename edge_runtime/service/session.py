@@ -17,7 +17,7 @@ class Session:
     prefix: str
     device: str
     filters: list[str] = field(default_factory=list)  # the broker's session outlives the config
-    handled: list[int] = field(default_factory=list)
+    handled: list[int] = field(default_factory=list)  # marks of messages that may be redelivered
 
     @classmethod
     def load(cls, store: Store, config: Config) -> "Session":
@@ -30,7 +30,9 @@ def save(store: Store, config: Config, connection: Connection) -> None:
     def content() -> bytes:
         filters = sorted({*connection.filters, *connection.obsolete})
         return bytes(
-            msgpack.packb({**asdict(config.topics), "filters": filters, "handled": list(connection.handled)})
+            msgpack.packb(
+                {**asdict(config.topics), "filters": filters, "handled": connection.redeliveries.marks()}
+            )
         )
 
     store.put("meta", "session", content)

@@ -15,11 +15,20 @@ VERSION = 1
 Content = Callable[[], bytes]  # called when the row is written, so that waiting rows take no room
 
 _SCHEMA = "CREATE TABLE rows (kind TEXT, key TEXT, checksum INTEGER, content BLOB, PRIMARY KEY (kind, key))"
+_SMALL_CACHE = "PRAGMA cache_size = -256"  # KiB
 _RETRY = 5.0
 
 
 class _Newer(Exception):
     pass
+
+
+class _Inconsistent(sqlite3.DatabaseError):
+    sqlite_errorcode = sqlite3.SQLITE_CORRUPT
+
+
+# sqlite3 raises UnicodeDecodeError when its own message quotes a garbled schema.
+_FAILURES = (sqlite3.Error, OSError, UnicodeDecodeError, _Newer)
 
 
 class Store:
@@ -38,6 +47,7 @@ class Store:
         self._inserts: set[tuple[str, str]] = set()
         self._retry_at, self._moved_at = 0.0, -_RETRY
         self._unread = False  # the file holds rows that we could not load
+        self._verified = False
         self._damage: str | None = None
 
     @property
@@ -50,13 +60,14 @@ class Store:
             return
         try:
             with closing(self._connect()) as database:
+                database.execute(_SMALL_CACHE)
                 query = "SELECT key, checksum, content FROM rows WHERE kind = ? ORDER BY key"
                 for key, checksum, content in database.execute(query, (kind,)) if _version(database) else ():
                     if type(content) is bytes and checksum == _checksum(key, content):
                         yield key, content
                     else:
                         self.drop_corrupt(kind, key)
-        except (sqlite3.Error, _Newer) as error:
+        except _FAILURES as error:
             self._unread = not self._failed(error)
 
     def drop_corrupt(self, kind: str, key: str) -> None:
@@ -81,7 +92,7 @@ class Store:
             return
         try:
             self._write()
-        except (sqlite3.Error, OSError, _Newer) as error:
+        except _FAILURES as error:
             if self._failed(error):
                 self.commit(urgent=True)
             return
@@ -96,7 +107,10 @@ class Store:
         with closing(self._connect()) as database:
             database.execute("PRAGMA journal_mode = TRUNCATE")
             database.execute("PRAGMA synchronous = FULL")
-            database.execute("PRAGMA cache_size = -512")
+            database.execute(_SMALL_CACHE)
+            if not self._verified:
+                _verify(database)
+                self._verified = True
             database.execute("BEGIN IMMEDIATE")
             if not _version(database):
                 database.execute(_SCHEMA)
@@ -128,11 +142,7 @@ class Store:
 
     def _failed(self, error: Exception) -> bool:
         """Report an error. True if the file was corrupt, and is now out of the way."""
-        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-        if (
-            code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
-            and not self._damage_is_new()
-        ):
+        if _is_corruption(error) and time.monotonic() >= self._moved_at + _RETRY:
             with suppress(OSError):
                 aside = self.path.replace(self.path.with_suffix(".corrupt"))
                 self._report_damage(
@@ -148,9 +158,6 @@ class Store:
         self._retry_at = time.monotonic() + _RETRY
         return False
 
-    def _damage_is_new(self) -> bool:
-        return time.monotonic() < self._moved_at + _RETRY
-
     def _report_damage(self, text: str) -> None:
         self._damage = text
         self._notices.count("store_errors", text)
@@ -162,8 +169,21 @@ def stored_keys(folder: Path, kind: str) -> list[str] | None:
         address = f"{(folder / FILE_NAME).absolute().as_uri()}?mode=ro"
         with closing(sqlite3.connect(address, uri=True)) as database:
             return [key for (key,) in database.execute("SELECT key FROM rows WHERE kind = ?", (kind,))]
-    except sqlite3.Error:
+    except _FAILURES:
         return None
+
+
+def _verify(database: sqlite3.Connection) -> None:
+    """A damaged index would take writes without complaint, and hide them from the next start."""
+    (verdict,) = database.execute("PRAGMA integrity_check(1)").fetchone()
+    if verdict != "ok":
+        raise _Inconsistent(verdict)
+
+
+def _is_corruption(error: Exception) -> bool:
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    damage = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+    return code in damage or isinstance(error, UnicodeDecodeError)
 
 
 def _version(database: sqlite3.Connection) -> int:

@@ -52,6 +52,7 @@ def test_check_says_where_each_channel_comes_from(tmp_path):
         ({"monitor": TOPIC + "stale_after = 5"}, "stale_after: 5 is not a duration"),
         ({"monitor": TOPIC + 'name_field = "id"'}, "goes with value_field"),
         ({"monitor": TOPIC + 'hold = "1h"'}, 'period = "10s"'),
+        ({"monitor": TOPIC + 'channels.flow = ""'}, "channels.flow: this is empty"),
         ({"monitor": TOPIC + 'channels.flw = "f"'}, 'no channel "flw". Did you mean "flow"?'),
         ({"monitor": TOPIC + 'channels.flow = { topic = "f" }'}, "differ in their number of wildcards"),
         (

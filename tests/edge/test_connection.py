@@ -3,6 +3,7 @@
 import glob
 import json
 import re
+import socket
 import subprocess
 from pathlib import Path
 
@@ -11,6 +12,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from edge_runtime.config.broker import Broker, parse_url
+from edge_runtime.mqtt.link import Identity, Link
+from edge_runtime.mqtt.redeliveries import Redeliveries
 from edge_runtime.mqtt.topics import fewest, match
 from edge_runtime.mqtt.wire import Wire
 from tests.broker import free_port
@@ -143,6 +147,36 @@ def test_a_refused_subscription_is_reported(start_broker, tmp_path, edge):
     )
     rig.start()
     assert rig.warning('refused the subscription to "plant/+/pump"') in rig.service.log
+
+
+def test_a_redelivery_is_known_however_many_were_in_flight_and_an_equal_new_message_is_not():
+    before, after = Redeliveries(), Redeliveries()
+    assert not any(before.is_known(n, b"30", False) for n in range(1, 5001))
+    before.confirm(100)
+    assert len(before.marks()) == 4900
+    after.expect(before.marks())
+    assert [after.is_known(n, b"30", True) for n in range(101, 5003)] == [True] * 4900 + [False] * 2
+    after.expect(after.marks())
+    assert not after.is_known(101, b"30", False)
+
+
+def test_a_flow_of_messages_keeps_the_link_alive_though_no_ping_is_answered(monkeypatch, cleanup):
+    """As behind a long backlog. The other end is a bare socket that accepts the connection and publishes."""
+    monkeypatch.setattr("edge_runtime.mqtt.link._KEEPALIVE", 1)
+    server, seen = cleanup.enter_context(socket.create_server(("127.0.0.1", 0))), []
+    broker = Broker(parse_url(f"mqtt://127.0.0.1:{server.getsockname()[1]}"))
+    link = Link(broker, Identity("test"), lambda *message: seen.append(message))
+    link.open()
+    cleanup.callback(link.close, False)
+    peer = cleanup.enter_context(server.accept()[0])
+    peer.sendall(packet(0x20, b"\0\0"))
+    for _ in range(23):
+        peer.sendall(packet(0x30, b"\0\1t"))
+        assert link.wait(30, [])
+        link.read(100)
+        link.keep_alive()
+        link.wait(0.1, [])
+    assert (len(seen), link.failure) == (23, "")
 
 
 def packet(kind, body):

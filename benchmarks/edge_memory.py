@@ -1,0 +1,56 @@
+"""The service's peak resident memory with one stream and with 10,000, over a run, a checkpoint and a restart.
+
+python -m benchmarks.edge_memory
+"""
+
+import signal
+import time
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from benchmarks.edge_bench import Sender, affine, fitted, payloads, peak_mib, running_rig
+from edge_runtime.service.store import stored_keys
+from tests.broker import wait_for
+from tests.edge.rig import STATUS
+
+SAMPLES = 80  # for each stream: enough to fill its memory of repeats
+
+
+def measure(artifact, streams):
+    with running_rig(artifact) as rig:
+        rig.client.paho.unsubscribe("cusum/#")
+        rig.client.paho.subscribe(STATUS, 1)
+        service, sender = rig.start(), Sender(rig.broker.port)
+        rows = payloads(SAMPLES)
+        for start in range(0, SAMPLES, 20):
+            stamped = [b'{"time":%d,' % (1e9 + n) + rows[n][1:] for n in range(start, start + 20)]
+            batch = b"[" + b",".join(stamped) + b"]"
+            sender.send([(f"plant/p{stream}/pump", batch) for stream in range(streams)])
+        wait_for(
+            lambda: rig.client.payloads(STATUS)[-1]["counters"]["samples"] == streams * SAMPLES, timeout=600
+        )
+        if streams > 1:
+            wait_for(
+                lambda: time.sleep(1) or len(stored_keys(rig.state_dir, "stream") or ()) == streams,
+                timeout=90,
+            )
+        first = peak_mib(service)
+        service.stop(signal.SIGTERM)
+        service = rig.start()
+        assert sum(rig.client.wait(STATUS, status="online")["streams"].values()) == streams
+        return max(first, peak_mib(service))
+
+
+def main():
+    with TemporaryDirectory() as folder:
+        cases = {"one affine detector": affine(), "fitted": fitted(Path(folder))}
+    for name, artifact in cases.items():
+        for streams in (1, 10_000):
+            print(
+                f"{name:20} {streams:6,} streams  {measure(artifact, streams):5.1f} MiB at the peak",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()
