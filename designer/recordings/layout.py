@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 
 from designer.recordings.names import tidy, time_rank
 from designer.recordings.numbers import BOOLEANS, is_missing
@@ -13,9 +14,10 @@ from designer.recordings.recording import quote
 from edge_runtime.errors import CusumError
 
 _HEAD_BYTES = 1 << 22
-_HEAD_LINES = 300
 _DATE = re.compile(r"\d+[-/.]\d+[-/.]\d+|\d:\d\d|\d{8}T\d")
-_NUMBER = re.compile(r"[-+−(]?[$€£]?[.,]?\d[\d.,'\s]*(e[-+]?\d+)?([-)%]|\s\S+|°.)?", re.IGNORECASE)
+_NUMBER = re.compile(
+    r"[-+−(]?[$€£]?[.,]?\d[\d.,'\s]*(e[-+]?\d+)?([-)%]|\s\S+|°.)?|-?\d+[.,]\d+[a-zµ]{1,3}", re.IGNORECASE
+)
 _REMARK = re.compile(r'\s*"?(#|```|//|sep=)')
 
 
@@ -38,6 +40,7 @@ class _Row:
     def filled(self) -> list[str]:
         return [cell for cell in self.cells if cell and cell != "-"]
 
+    @cached_property
     def data(self) -> int:
         """How many cells hold a reading or a time."""
         return sum(
@@ -69,7 +72,7 @@ def is_remark(line: str) -> bool:
 
 
 def find_layout(text: bytes, options: ReadOptions) -> Layout:
-    lines = text[:_HEAD_BYTES].splitlines(keepends=True)[: _HEAD_LINES + (options.header_line or 0)]
+    lines = _head(text, options.header_line or 0)
     if text[:1000].count(0) > 20 or text.lstrip()[:2] in (b'{"', b"[{", b"{\n", b"[\n", b"<!", b"<?"):
         raise CusumError("the file is not a table. Export the recording as CSV, xlsx or Parquet.")
     separator = options.separator or _declared_separator(lines) or _separator(lines)
@@ -78,7 +81,7 @@ def find_layout(text: bytes, options: ReadOptions) -> Layout:
         raise CusumError("the file is empty. Export the recording again.")
     header = _header(rows) if options.header_line is None else _header_at(rows, options.header_line)
     below = [row for row in rows if not row.is_remark() and (header is None or row.line > header.line)]
-    first = next((row for row in below if row.data() or (row.is_gap() and not _titled(header, row))), None)
+    first = next((row for row in below if row.data or (row.is_gap() and not _titled(header, row))), None)
     if first is None:
         raise CusumError(
             f"no row of numbers follows {quote(separator.join((header or rows[0]).cells))}. "
@@ -87,6 +90,12 @@ def find_layout(text: bytes, options: ReadOptions) -> Layout:
     names = _names(header) if header else _numbered(first)
     has_time = bool(header and header.names_time()) or any(map(_is_date, first.cells))
     return Layout(separator, names, header is not None, has_time, first.start)
+
+
+def _head(text: bytes, skipped: int) -> list[bytes]:
+    """Enough lines to see past any titles; fewer where they are long."""
+    lines = text[:_HEAD_BYTES].splitlines(keepends=True)
+    return lines[: skipped + (60 if max(map(len, lines[:60]), default=0) > 200 else 300)]
 
 
 def _titled(header: _Row | None, row: _Row) -> bool:
@@ -126,11 +135,11 @@ def _separator(lines: list[bytes]) -> str:
     """The first that splits most rows alike, the header among them. A tab stands for none at all."""
     for separator in "\t;|, ":
         rows = [row for row in _rows(lines, separator) if not row.is_remark()]
-        widths = Counter(len(row.cells) for row in rows if row.data())
+        widths = Counter(len(row.cells) for row in rows if row.data)
         if sum(number for width, number in widths.items() if width > 1) <= len(rows) / 4:
             continue
         header = _header(rows)
-        if separator == " " and (len(widths) > 1 or any(row.data() < len(row.filled()) for row in rows[-1:])):
+        if separator == " " and (len(widths) > 1 or any(row.data < len(row.filled()) for row in rows[-1:])):
             continue
         one_column = header is None and max(widths) == 2 and len(rows[0].cells) == 1
         if not one_column and (header is None or len(header.cells) > 1):
@@ -141,7 +150,7 @@ def _separator(lines: list[bytes]) -> str:
 def _header(rows: list[_Row]) -> _Row | None:
     """The fullest row of names. Of equals, one that names a time, then the nearest above the data."""
     best, best_rank, data_since = None, (0, False), False
-    width = max((len(row.filled()) for row in rows[-5:] if row.data()), default=1)
+    width = max((len(row.filled()) for row in rows[-5:] if row.data), default=1)
     for row in rows:
         rank = len(set(row.filled())), row.names_time()
         if row.is_remark() or row.is_gap():
@@ -156,14 +165,12 @@ def _header(rows: list[_Row]) -> _Row | None:
 
 
 def _could_be_header(row: _Row) -> bool:
-    return not any(map(_is_date, row.cells)) and (row.names_time() or 2 * row.data() < len(row.filled()))
+    return not any(map(_is_date, row.cells)) and (row.names_time() or 2 * row.data < len(row.filled()))
 
 
 def _looks_like_units(row: _Row) -> bool:
     known = r"[(\[].*|.*[°%/].*|[kmµh]?(V|A|W|Wh|Pa|Hz|bar|g|m|s|K|psi|rpm|l|L)"
-    return row.data() > 0 or 2 * sum(bool(re.fullmatch(known, cell)) for cell in row.cells) >= len(
-        row.filled()
-    )
+    return row.data > 0 or 2 * sum(bool(re.fullmatch(known, cell)) for cell in row.cells) >= len(row.filled())
 
 
 def _commented_header(rows: list[_Row]) -> _Row | None:

@@ -27,7 +27,9 @@ def fold(name: str) -> str:
 
 def time_rank(name: str) -> int | None:
     """How good the name is for a time column, 0 being best; None if it does not suggest one."""
-    word = re.sub(r"[-/.]", "", fold(_UNIT.sub("", name)))
+    if name[:1] in "-0123456789":  # most cells of a table, at no cost
+        return None
+    word = re.sub(r"[-/.@]", "", fold(_UNIT.sub("", name)))
     stems = (word, re.sub(r"(utc|local|ms|us|ns|s|sec|seconds|min|h)$", "", word))
     return next((_TIME_NAMES.index(stem) for stem in stems if stem in _TIME_NAMES), None)
 

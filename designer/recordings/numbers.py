@@ -26,12 +26,12 @@ _SPELLED = {
     mark: re.compile(
         rf"(?P<sign>[-+(]?)[$€£]?(?P<whole>[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+|\d*)"
         rf"(?:[{mark}](?P<part>\d*))?(?P<power>[eE][-+]?\d+)?(?P<end>[-)]?)\s*"
-        r"(?P<unit>[^\d\s.,:/+()-]\S{0,11})?"
+        r"(?P<unit>[^\d\s.,:/+()-]\S{0,11}(?: [A-Z])?)?"
     )
     for mark, group in (".,", ",.")
 }
 _PREFIXES = {"": 1.0, "n": 1e-9, "μ": 1e-6, "m": 1e-3, "h": 1e2, "k": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
-_SAMPLE = 400
+_MULTIPLES = ("k", "K", "M", "Mil", "Bil")
 
 
 def is_missing(cell: str) -> bool:
@@ -42,10 +42,10 @@ def is_text(column: pa.ChunkedArray) -> bool:
     return bool(pa.types.is_string(column.type))
 
 
-def sample(column: pa.ChunkedArray) -> list[str]:
+def sample(column: pa.ChunkedArray, size: int = 50) -> list[str]:
     """Some cells that are not missing, from all over a text column."""
     present = column.drop_null() if column.null_count else column
-    step = max(1, len(present) // _SAMPLE)
+    step = max(1, len(present) // size)
     cells = (_normal(present[index].as_py()) for index in range(0, len(present), step))
     return [cell for cell in cells if not is_missing(cell)]
 
@@ -91,17 +91,19 @@ class NumberReader:
         column = self.table[name]
         if not is_text(column):
             return bool(pa.types.is_timestamp(column.type))
-        cells = sample(column)[::4]
+        cells = sample(column)
         return 2 * sum(bool(_parse(cell, ".") or _parse(cell, ",")) for cell in cells) < len(cells)
 
     def _from_text(self, name: str, column: pa.ChunkedArray, rows: Indices) -> Array | None:
         cells = sample(column)
+        if not _evident_marks(cells):  # a closer look, before anything is taken for granted
+            cells = sample(column, 400)
         mark = self._mark(name, cells)
         if len(cells) > 20 and not any(_parse(cell, mark) for cell in cells):
             return None
         values, odd = _read_plain(column, mark)
         if odd.any():
-            read = self._read_odd(name, column.filter(odd), rows[odd], mark, np.isfinite(values).sum())
+            read = self._read_odd(name, column.filter(odd), rows[odd], mark, values[np.isfinite(values)])
             if read is None:
                 return None
             values[odd] = read
@@ -128,13 +130,13 @@ class NumberReader:
         )
 
     def _read_odd(
-        self, name: str, cells: pa.ChunkedArray, rows: Indices, mark: str, plain: int
+        self, name: str, cells: pa.ChunkedArray, rows: Indices, mark: str, bare: Array
     ) -> Array | None:
-        """Read each distinct spelling once. `plain` counts the column's other, bare numbers."""
+        """Read each distinct spelling once. `bare` holds the column's other numbers."""
         spellings, codes = distinct(cells)
         texts = [_normal(text) for text in spellings]
         parsed = [(math.nan, "") if is_missing(text) else _parse(text, mark) for text in texts]
-        units: Counter[str] = Counter({"": plain})
+        units: Counter[str] = Counter({"": int(np.count_nonzero(bare))})
         for number, uses in zip(parsed, np.bincount(codes).tolist(), strict=True):
             if number and not math.isnan(number[0]):
                 units[number[1]] += uses
@@ -143,7 +145,7 @@ class NumberReader:
         values = np.array([n[0] * factors.get(n[1], 1.0) if n else math.nan for n in known])[codes]
         unread = np.flatnonzero(np.array([number is None for number in known])[codes])
         unread = unread[[not is_missing(texts[code]) for code in codes[unread]]] if len(unread) else unread
-        if len(unread) > plain + np.isfinite(values).sum():
+        if len(unread) > len(bare) + np.isfinite(values).sum():
             return None
         if len(unread):
             self.notes.warn(
@@ -155,6 +157,11 @@ class NumberReader:
     def _factors(self, name: str, units: Counter[str]) -> dict[str, float]:
         """The units that the column's cells may have, each with its factor to the column's own."""
         main = units.most_common(1)[0][0] if units else ""
+        if units[""] > 0 and (short := next((unit for unit in units if unit in _MULTIPLES), None)):
+            raise CusumError(
+                f"{quote(name)} shortens large numbers with {quote(short)}, which loses digits. "
+                "Export the data unformatted."
+            )
         for target in map(_normal, self.options.unit):
             if _ratio(main, target):
                 return {unit: ratio for unit in units if (ratio := _ratio(unit, target))}

@@ -82,7 +82,7 @@ def _is_clock(values: np.ndarray, name: str) -> bool:
 
 
 def _holds_stamps(column: pa.ChunkedArray) -> bool:
-    cells = sample(column)[::8] if is_text(column) else []
+    cells = sample(column) if is_text(column) else []
     return 2 * sum(map(stamps.is_stamp, cells)) > len(cells)
 
 

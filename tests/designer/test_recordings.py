@@ -66,6 +66,7 @@ def test_without_times_every_row_is_a_sample():
         ("a;b\n1.234;5\n2.345;1\n", ("a", "b"), [[1.234, 5], [2.345, 1]]),
         ("a,b\n#DIV/0!,1\n2,3\n", ("a", "b"), [[NAN, 1], [2, 3]]),
         ("'=A1,'-x\n1,2\n", ("=A1", "-x"), [[1, 2]]),
+        ("a,b\n12.5V,3 deg C\n0,4 deg C\n", ("a", "b"), [[12.5, 3], [0, 4]]),
         ("a,b\n1e999,#DIV/0!\n-inf,n/a\n1,2\n", ("a", "b"), [[NAN, NAN], [NAN, NAN], [1, 2]]),
     ],
 )
@@ -109,6 +110,7 @@ def test_what_is_ambiguous_is_refused_with_the_option_that_settles_it(content, n
         ("a,b\n1,2\n3,4,5\n", {}, 'row 2, "3,4,5", has 3 cells'),
         ('a,b\n1,2\n"3,4\n5,6\n', {}, "never closes"),
         ('a,b\n1,2\n3,"4\n5,6\n7,8\n', {}, "never closes"),
+        ("a\n1.2 K\n950\n1.3 K\n", {}, "Export the data unformatted"),
         ("a,a,b\n1,2,3\n", {}, '2 columns are called "a"'),
         (wide(), {"channels": ["flows"]}, 'no column "flows".*Did you mean "flow"'),
         ("ток\n1\n".encode("cp1251"), {"channels": ["ток"]}, 'no column "ток".*--encoding'),

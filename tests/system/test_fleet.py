@@ -15,6 +15,7 @@ from designer.cli import main
 from designer.demo import pump
 from designer.fleet import fleet
 from designer.fleet.job import Job, Settings, build
+from designer.fleet.ledger import Ledger
 from designer.recordings import ReadOptions
 from edge_runtime import load
 from tests.broker import Process, free_port, wait_for
@@ -113,6 +114,16 @@ def test_a_recording_without_times_gets_a_target_in_samples(tmp_path):
 
 def test_a_folder_without_recordings_is_refused(tmp_path):
     assert "there is no recording" in run(tmp_path, "-o", tmp_path).stderr
+
+
+def test_a_ledger_of_the_first_version_is_understood(tmp_path):
+    empty = "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855"
+    entry = {"key": "k", "files": {"pump.toml": empty}}
+    (tmp_path / "fleet.json").write_text(json.dumps({"version": 1, "machines": {"pump": entry}}))
+    (tmp_path / "pump.toml").touch()
+    assert Ledger(tmp_path).is_current("pump", "k")
+    (tmp_path / "fleet.json").write_text("[cut off")
+    assert not Ledger(tmp_path).is_current("pump", "k")
 
 
 def test_a_worker_of_another_version_refuses():
