@@ -25,8 +25,8 @@ class Detector:
     """g = ½ zᵀHz + hᵀz + offset, where z is the input less the artifact's `center`.
 
     S ← max(S, 0) + min(g, cap) raises at S ≥ b. From then on R ← max(R, 0) + min(−g, clear_cap)
-    clears at R ≥ `clear`. When this detector opens an incident, the one with the index `partner` goes
-    into alarm too, and so keeps the incident open until it has cleared as well.
+    clears at R ≥ `clear`. When it raises, the detector with the index `partner` goes into alarm too,
+    unless one with the partner's inputs is in alarm already.
     """
 
     name: str

@@ -189,14 +189,19 @@ class Monitor:
         alarmed = before.copy()
         for k, _ in crossings:
             alarmed[k] = not before[k]
-        for k, _ in crossings:
-            if raised and (partner := self.artifact.detectors[k].partner) is not None:
-                alarmed[partner] = True
+        alarmed[self._partners([k for k, _ in crossings if not before[k]])] = True
         self._cusums.table[0, alarmed != before] = 0.0
         self._cusums.table[0, [k for k, _ in crossings]] = 0.0
         self._set_alarmed(alarmed)
         self._incident = self._incident or raised
         return raised if alarmed.any() else self._close(time)
+
+    def _partners(self, crossed: list[int]) -> list[int]:
+        """Not one whose inputs are in alarm already: there, a jump is most likely the way back."""
+        supports = self._shared.increments.supports
+        taken = {supports[k].tobytes() for k in np.flatnonzero(self._cusums.rules.alarmed)}
+        partners = (self.artifact.detectors[k].partner for k in crossed)
+        return [k for k in partners if k is not None and supports[k].tobytes() not in taken]
 
     def _set_alarmed(self, alarmed: NDArray[np.bool_]) -> None:
         self._cusums.rules = Rules(self.artifact.detectors, alarmed) if alarmed.any() else self._shared.calm

@@ -91,7 +91,7 @@ class Predictor:
         if abs(surprise) > limit:
             strikes, calm = strikes + 1, order + 1
             if strikes <= _STRIKES:
-                y, muted = predicted + math.copysign(limit / 2, surprise), muted and order + 2
+                y, muted = predicted, muted and order + 2
         calm = max(calm - 1, 0)
         if muted > 1 or calm:
             self._unsettled[j] = [0, max(muted - 1, 0), strikes if calm else 0, calm]

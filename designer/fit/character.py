@@ -12,11 +12,12 @@ from edge_runtime.quadratic import Array
 
 FEWEST_READINGS = 48
 
-_ENOUGH_LOOKS = 60  # independent looks at the level, from which its spread counts as known
+_ENOUGH_LOOKS = 50  # independent looks at the level, from which its spread counts as known
 _MANY_LOOKS = 1000  # from which even a very slow channel counts as steady
-_SLOW = 64  # memory, in readings, beyond which a threshold alone would make delays too long
+_SLOW = 100  # memory, in readings, beyond which a threshold alone would make delays too long
+_BRIEF = 5  # memory that costs less delay in the threshold than a slight wander does in the normal set
 _LOCAL = 17  # readings in a local mean
-_SLIGHT = 0.4  # a wander below this share of the spread is covered by the normal set, without a baseline
+_SLIGHT = 0.4  # a wander below this share of the spread does not count as drift
 _FARTHEST = 16  # a level may always be this many times its usual wander from the baseline
 _COARSE = 0.4  # the least noise of a rounded channel, in steps of its rounding
 
@@ -73,26 +74,32 @@ def _level(base: Character, y: Array, rarity: float) -> Character:
     pattern = cycle(y)
     rest = y - pattern
     looks = len(y) / (slowness := memory(rest))
-    if looks >= _MANY_LOOKS or (looks >= _ENOUGH_LOOKS and slowness < _SLOW):
+    local = ndimage.uniform_filter1d(y, _LOCAL, mode="reflect")
+    spread = max(local.var() - (y - local).var() / _LOCAL, 0.0) ** 0.5
+    fast = replace(base, noise=_noise(base, y - local), memory=max(memory(y - local), 1.5))
+    if spread < _SLIGHT and slowness > _BRIEF:
+        return _steady(fast, y, max(2.5 * spread, fast.noise / 2), 0.0)
+    if _pinned_down(rest, slowness) or spread < _SLIGHT:
         noise, swing = _noise(base, rest), float(np.abs(pattern).max())
         wander = swing + noise * (0.5 / slowness**0.5 + 5 / looks**0.5)
         return _steady(replace(base, noise=noise, memory=slowness), y, wander, swing)
-    local = ndimage.uniform_filter1d(y, _LOCAL, mode="reflect")
-    noise = _noise(base, y - local)
-    base = replace(base, noise=noise, memory=max(memory(y - local), 1.5))
-    spread = max(local.var() - (y - local).var() / _LOCAL, 0.0) ** 0.5
-    if spread < _SLIGHT:
-        return _steady(base, y, max(2.5 * spread, noise / 2), 0.0)
     # Few looks leave the spread itself in doubt, which Student's t accounts for.
     wander = min(stats.t.isf(1 / rarity, looks), _FARTHEST) * spread
     return replace(
-        base,
+        fast,
         nature="drifts",
         wander=0.9 * wander,
-        smallest=1.1 * wander + noise,
+        smallest=1.1 * wander + fast.noise,
         time_constant=max(len(y) / 8, 2 * BLOCK),
         warmup=BLOCK,
     )
+
+
+def _pinned_down(values: Array, slowness: float) -> bool:
+    """Whether the long-run variance describes the level. For a slow one, that takes Gaussian tails."""
+    gaussian = np.abs(values).max() < (np.sqrt(2 * np.log(len(values))) + 0.75) * values.std()
+    looks = len(values) / slowness
+    return looks >= _MANY_LOOKS or (looks >= _ENOUGH_LOOKS and slowness < (_SLOW if gaussian else _SLOW / 4))
 
 
 def _steady(base: Character, y: Array, wander: float, swing: float) -> Character:

@@ -11,6 +11,7 @@ from edge_runtime.artifact import Detector
 from edge_runtime.cusum import walk
 from edge_runtime.quadratic import Array, Quadratic
 
+_OVERSHOOT = 5  # on Gaussian signals, alarms are at least this many times e^b apart (Siegmund's formula)
 _LEAST_MARGIN = 1.5
 _TAIL_INDEX = 3  # rough channels are taken to have tails like Student's t with 3 degrees of freedom
 _ECHO_MARGIN = 2.0
@@ -64,7 +65,7 @@ class Chart:
     name: str
     g: Increment
     looks: float  # independent values of g in the recordings
-    samples: int = 3  # that an alarm takes at least
+    samples: float = 2.5  # the threshold over the cap, so that an alarm takes at least this many
     clear_time: float = 16  # samples that clearing takes at most, once all is as it was
     rough: bool = False  # whether its signal shows every jolt, so that its tails may be heavy
     partner: "Chart | None" = None
@@ -104,15 +105,17 @@ class Thresholds:
         """The threshold, and the cap on each increment."""
         record, rarity = self._records[chart], max(len(self._records) * arl, math.e)
         seen = record.seen * self._margin(chart, record, rarity)
-        b = chart.run or max(math.log(rarity), seen, _ECHO_MARGIN * record.echo)
-        return b, b / (chart.samples - 0.5)
+        # A level keeps the spare factor: that it stays steady is the least certain of the assumptions.
+        gaussian = max(math.log(rarity / _OVERSHOOT if chart.rough else rarity), 1.0)
+        b = chart.run or max(gaussian, seen, _ECHO_MARGIN * record.echo)
+        return b, b / chart.samples
 
     def detectors(self, arl: float) -> tuple[Detector, ...]:
         places: dict[Chart | None, int] = {chart: place for place, chart in enumerate(self._records)}
         return tuple(self._detector(chart, arl, places.get(chart.partner)) for chart in self._records)
 
     def _margin(self, chart: Chart, record: _Record, rarity: float) -> float:
-        """On Gaussian signals in the normal set, b = log(rarity) is enough. Real signals may need more.
+        """On Gaussian signals in the normal set, b ≈ log(rarity) is enough. Real signals may need more.
 
         The highest alarm seen is carried from the recording's length to `rarity` along an exponential tail,
         or along a power law as far as the signal has already proved rougher than Gaussian.
@@ -137,14 +140,14 @@ class Thresholds:
         return Detector(chart.name, h, H, g.offset, b, clear, cap, clear / 2.5, partner)
 
 
-def highest_alarm(g: Array, samples: int) -> float:
+def highest_alarm(g: Array, samples: float) -> float:
     """The highest threshold that these increments reach, each capped at its share of that threshold."""
     g = g[np.isfinite(g)]
     W = walk(g, 0.0, _WILDEST)
     g = g[(W[1:] > 0) | (W[:-1] > 0)]  # a cap cannot start an excursion, so the rest is of no account
     b = float(W.max())
     while b > 1:
-        b, before = float(walk(np.minimum(g, b / (samples - 0.5)), 0.0, b).max()), b
+        b, before = float(walk(np.minimum(g, b / samples), 0.0, b).max()), b
         if b > 0.98 * before:
             break
     return b

@@ -17,7 +17,7 @@ from edge_runtime.quadratic import Array
 
 FOLDS = 4
 
-_WILD = 4  # surprises beyond this many spreads are kept out of the history
+_WILD = 6  # spreads, beyond which a reading is kept out of the history; Gaussian noise never gets there
 _CHUNK_VALUES = 1 << 16
 
 

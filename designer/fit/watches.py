@@ -103,7 +103,7 @@ class Watched:
         chart = Chart(name, g, character.readings / character.memory)
         return replace(chart, clear_time=_STEADY_CLEAR_TIME) if character.nature == "steady" else chart
 
-    def rough_chart(self, name: str, g: Increment, samples: int = 3, partner: Chart | None = None) -> Chart:
+    def rough_chart(self, name: str, g: Increment, samples: float = 2.5, partner: Chart | None = None) -> Chart:
         return Chart(name, g, self.character.readings, samples, rough=True, partner=partner)
 
     def steps(self) -> list[Chart]:
@@ -127,16 +127,16 @@ class Watched:
             return []
         # A step is a surprise until it has passed through the history, so a tolerated one must be outlasted.
         tolerant = self.relaxed or not {"rise", "fall"} <= set(self.watch.only)
-        return [self.rough_chart(f"{self.name} noise", self.louder("surprise"), _OUTLAST if tolerant else 3)]
+        return [self.rough_chart(f"{self.name} noise", self.louder("surprise"), _OUTLAST if tolerant else 2.5)]
 
     def relation(self) -> list[Chart]:
-        """These take four samples, as one wild reading is in two: its own and the next."""
+        """These have a lower cap, as one wild reading is in two samples: its own and the next."""
         increments = {
             "relation high": self.jump("relation", 1),
             "relation low": self.jump("relation", -1),
             "relation loose": self.louder("relation"),
         }
-        return [self.rough_chart(f"{self.name} {words}", g, 4) for words, g in increments.items()]
+        return [self.rough_chart(f"{self.name} {words}", g, 2.9) for words, g in increments.items()]
 
     def frozen(self) -> list[Chart]:
         """Counts readings that equal the one before; one that differs takes the count back to zero."""
