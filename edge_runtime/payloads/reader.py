@@ -69,10 +69,8 @@ class Reader:
             return [((), self._time(document), row)]
         if type(document) not in (dict, list):
             return [((), None, self._bare(document))]
-        reports = [self._report(record) for record in self._records(document)]
-        if len(reports) > 1 and all(time is not None for _, time, _ in reports):
-            reports.sort(key=itemgetter(1))
-        return reports
+        reports = filter(None, map(self._report, self._records(document)))
+        return _in_order(list(reports))
 
     def offered(self, payload: bytes, now: float) -> dict[str, Any]:
         """Every value in a payload, under the name by which a channel could ask for it."""
@@ -89,19 +87,26 @@ class Reader:
         records = document if listed else [document]
         return [record for record in records if any(_matches(record, where) for where in self._wheres)]
 
-    def _report(self, record: Any) -> Report:
-        layout = self.layout
-        key = tuple(_label(record, path) for path in layout.stream_fields)
-        quality = find(record, layout.quality_field) if layout.quality_field else ABSENT
+    def _report(self, record: Any) -> Report | None:
+        readings = self._readings(record)
+        labels = [find(record, path) for path in self.layout.stream_fields]
+        if all(type(label) in (str, int) for label in labels):
+            return tuple(map(str, labels)), self._time(record) if readings else None, readings
+        if readings:
+            wanted = ", ".join(self.layout.stream_fields)
+            self._complain("bad_messages", f"skipped a record that lacks {wanted}, to name its stream.")
+        return None
+
+    def _readings(self, record: Any) -> Readings:
+        quality = find(record, self.layout.quality_field) if self.layout.quality_field else ABSENT
         good = quality is ABSENT or is_good(quality)
         if good and self._row and (row := self._row(record)):
-            return key, self._time(record), row
-        readings = {
+            return row
+        return {
             field.channel: self._number(field, value) if good else nan
             for field, value in self._values(record)
             if value is not ABSENT and _matches(record, field.where)
         }
-        return key, self._time(record) if readings else None, readings
 
     def _values(self, record: Any) -> list[tuple[Field, Any]]:
         if (name := self.layout.name_field) and (value := self.layout.value_field):
@@ -169,11 +174,13 @@ def _matches(record: Any, where: Where) -> bool:
     return all(find(record, path) == value for path, value in where)
 
 
-def _label(record: Any, path: str) -> str:
-    value = find(record, path)
-    if type(value) not in (str, int):
-        raise BadPayload(f'it has no text or whole number at "{path}" to name its stream')
-    return str(value)
+def _in_order(reports: list[Report]) -> list[Report]:
+    """Oldest first. A stream gets one empty report, and only if the message has nothing else for it."""
+    filled = [report for report in reports if report[2]]
+    if all(time is not None for _, time, _ in filled):
+        filled.sort(key=itemgetter(1))
+    served = {key for key, _, _ in filled}
+    return filled + list({report[0]: report for report in reports if report[0] not in served}.values())
 
 
 def _short(value: Any) -> str:

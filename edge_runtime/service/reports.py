@@ -2,6 +2,7 @@
 
 import os
 import time
+from math import inf
 from types import MethodType
 
 from edge_runtime.config.file import Config
@@ -38,14 +39,13 @@ class Reports:
         if at_once or not stream.blank:
             self._publisher.retain(self.config.topics.state(stream.name), MethodType(self._describe, stream))
 
-    def show_if_due(self, stream: Stream, now: float) -> bool:
-        """False if the stream's news must wait for a later call."""
+    def due(self, stream: Stream) -> float:
+        """When a stream's news should be shown, by the monotonic clock."""
         gist, nearness, when = stream.published
-        due = gist != _gist(stream) or now >= when + self.config.report_every
-        due = due or (now >= when + _SOONEST and abs(stream.monitor.nearness - nearness) >= _NOTABLE)
-        if due:
-            self.show(stream)
-        return due
+        if gist != _gist(stream):
+            return -inf
+        notable = abs(stream.monitor.nearness - nearness) >= _NOTABLE
+        return when + min(self.config.report_every, _SOONEST if notable else inf)
 
     def hide(self, stream: str, topics: Topics | None = None) -> None:
         """Remove a stream's retained topics, under the device's present name or an earlier one."""

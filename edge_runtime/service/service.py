@@ -183,7 +183,7 @@ class Service(Listener):
         systemd.notify("STOPPING=1")
         self.streams.review(self._router.touched, time.monotonic(), listening=False)
         self._checkpoint()
-        self.streams.show_all_news()
+        self.streams.show_news(until=float("inf"))
         self._sign_off(self.config.topics)
         self.store.commit(urgent=True)
         self.notices.summarise(final=True)

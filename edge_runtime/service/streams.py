@@ -24,7 +24,7 @@ class Streams:
         self.flipped = False  # an event has come since the owner last cleared this
         self._store, self._reports, self._notices = store, reports, notices
         self._unsaved: set[Stream] = set()
-        self._unshown: set[Stream] = set()
+        self._unshown: dict[Stream, float] = {}  # when each is due
         self._waiting: set[Stream] = set()  # time alone may complete their next sample
         self._stand_ins: dict[str, Stream] = {}  # by monitor
         self._emit = self._on_event  # one bound method for all streams
@@ -91,11 +91,13 @@ class Streams:
         for stream in news:
             self._check(stream, now)
         self._unsaved |= news
-        self._unshown = {s for s in self._unshown | news if not self._reports.show_if_due(s, now)}
+        self._unshown.update((stream, self._reports.due(stream)) for stream in news)
+        self.show_news(until=now)
 
-    def show_all_news(self) -> None:
-        while self._unshown:
-            self._reports.show(self._unshown.pop())
+    def show_news(self, until: float) -> None:
+        for stream in [stream for stream, due in self._unshown.items() if due <= until]:
+            del self._unshown[stream]
+            self._reports.show(stream)
 
     def checkpoint(self, everything: bool = False) -> bool:
         """Hand the store the streams that have changed. False if none has."""
@@ -178,8 +180,9 @@ class Streams:
 
     def _discard(self, stream: Stream) -> None:
         del self.by_name[stream.name]
-        for group in (self._unsaved, self._unshown, self._waiting):
-            group.discard(stream)
+        self._unshown.pop(stream, None)
+        self._unsaved.discard(stream)
+        self._waiting.discard(stream)
 
     def _close(self, name: str, stored: Stored, reason: str) -> None:
         if event := stored.closing(reason):

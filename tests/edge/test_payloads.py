@@ -99,7 +99,7 @@ def test_a_switch_counts_as_one_or_zero(tmp_path):
 
 def test_a_batch_sorted_by_tag_is_taken_in_order_of_time_and_only_once(tmp_path):
     batch = json.dumps(
-        [{"id": name, "v": t, "ts": 1e9 + t} for name in ("flow", "pressure") for t in range(300)]
+        [{"id": name, "v": t, "ts": 1e9 + t} for name in ("flow", "other", "pressure") for t in range(300)]
     )
     made, _ = samples(tmp_path, 'topic = "t"\nname_field = "id"\nvalue_field = "v"', [("t", batch)] * 3)
     assert [values for _, _, values in made] == [[t, t] for t in range(300)]
@@ -111,6 +111,14 @@ def test_channels_may_pick_their_own_records(tmp_path):
     )
     lines = "pressure value=4 1000\r\n# remark\n\nflow value=31 1000\nother value=0 1000\n"
     assert samples(tmp_path, monitor, [("t", lines)])[0] == [("pump", 1000, [31, 4])]
+
+
+def test_a_record_without_its_tag_does_not_cost_the_batch(tmp_path):
+    lines = "cpu idle=97\npump flow=1,pressure=1\npump,unit=p1 flow=31,pressure=4"
+    made, counters = samples(
+        tmp_path, 'topic = "t"\nformat = "line"\nstream_fields = ["tags.unit"]', [("t", lines)]
+    )
+    assert (made, counters["bad_messages"]) == ([("pump:p1", NOW, [31, 4])], 1)
 
 
 def test_senml_times_may_be_relative_and_values_have_a_base():

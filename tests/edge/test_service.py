@@ -9,6 +9,7 @@ import subprocess
 import pytest
 
 from edge_runtime import __version__
+from edge_runtime.artifact import Condition
 from edge_runtime.artifact_file import fingerprint, save
 from tests.broker import EDGE, wait_for
 from tests.edge.rig import ALARM, GOOD, LOW, STATE, STATUS, pump
@@ -146,6 +147,15 @@ def test_a_rate_far_from_the_period_gets_a_warning(rig, interval, word):
     rig.start()
     rig.send(*[{**GOOD, "time": 1e9 + n * interval} for n in range(40)])
     assert "sample_period of 1 s" in rig.warning(word)
+
+
+def test_a_stream_is_paused_outside_its_condition(rig):
+    rig.configure(artifact=pump(("flow", "running"), condition=Condition("running", lower=0.5)))
+    rig.start()
+    rig.send(*[{"flow": 0, "running": False}] * 3)
+    rig.state(state="paused", samples=3)
+    rig.send(*[{"flow": 30, "running": "ON"}] * 3)
+    assert rig.event()["sample"] == 6
 
 
 def test_a_filter_for_everything_passes_over_our_own_messages(rig):
