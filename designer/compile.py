@@ -32,6 +32,7 @@ _RESTS_ON = (
     "While all is well, the mean and the covariance stay in the normal set.",
 )
 _STEADY = "The covariance stays at one place in its set; the mean may wander."
+_SHARED = "Each detector is set to be {0:,} times as quiet as asked, so that together they keep the promise."
 
 
 def compile_spec(spec: Spec | str | os.PathLike[str]) -> Design:
@@ -77,7 +78,7 @@ def _compile(spec: Spec, folder: Path) -> Design:
         ),
         tuple(result.outlook for result in results),
         _RESTS_ON + (_STEADY,) * any(result.threshold.steady for result in results),
-        tuple(note for result in results for note in result.notes),
+        (_SHARED.format(len(results)),) * (len(results) > 1) + tuple(n for r in results for n in r.notes),
     )
 
 
@@ -116,10 +117,10 @@ def _solve(problem: Problem, changed: Family, method: str) -> Solution:
 
 
 def _clearing_level(case: Case, arl: float) -> float:
-    """The same test backwards: under the hardest change it clears by mistake once in `arl` samples."""
+    """The same test backwards: under the hardest change it errs at most once in `arl` samples."""
     if case.g.H is None:
         return abs(case.b)
-    return max(threshold(case.g.law(case.after).mirrored, arl), -case.b)
+    return max(threshold(case.g.law(case.after).mirrored, arl), abs(case.b))
 
 
 def _capped(level: float, samples: int) -> tuple[float, float | None]:
@@ -135,11 +136,8 @@ def _in_user_units(g: Increment, scale: Array) -> tuple[Array, Quadratic | None]
 
 
 def _slack(ratio: float) -> str:
-    times = f"{ratio:,.1f}" if ratio < 1e4 else f"{ratio:.1e}" if ratio < 1e100 else "over 1e+100"
-    return (
-        f"the threshold is a proven bound with slack. In the worst normal case that was found, "
-        f"false alarms are {times} times as rare as they need be."
-    )
+    times = f"{ratio:,.2f}" if ratio < 100 else f"{ratio:.3g}" if ratio < 1e100 else "over 1e+100"
+    return f"in the worst normal case found, false alarms are {times} times as rare as asked (the slack)."
 
 
 @contextmanager

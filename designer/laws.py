@@ -105,7 +105,7 @@ class Law:
         nearest, tail = chernoff.argmin(axis=1), np.zeros(len(x))
         for rung in np.unique(nearest):
             served = nearest == rung
-            ratio = np.interp(x[served], *self._table(tilts[rung]), left=0, right=0)
+            ratio = np.interp(x[served], *self._table(tilts.item(rung)), left=0, right=0)
             tail[served] = ratio * np.exp(chernoff[served, rung])
         return tail
 

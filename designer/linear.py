@@ -43,6 +43,12 @@ def root(matrix: Array) -> Array:
     return size[:, None] * spectral(lambda values: np.sqrt(values.clip(0)), matrix / np.outer(size, size))
 
 
+def variance_along(direction: Array, covariance: Array) -> float:
+    """Quick where the direction has few channels of many."""
+    used = np.flatnonzero(direction)
+    return float(direction[used] @ covariance[np.ix_(used, used)] @ direction[used])
+
+
 def exceeds(matrix: Array, margin: float) -> bool:
     """Whether every eigenvalue is above `margin`, once the matrix is free of units."""
     size = sizes(matrix)
@@ -71,7 +77,7 @@ class Metric:
 
     @cached_property
     def factor(self) -> Array:
-        return np.sqrt(self.covariance) if self.is_diagonal else np.linalg.cholesky(self.covariance)
+        return np.asarray((np.sqrt if self.is_diagonal else np.linalg.cholesky)(self.covariance))
 
     @cached_property
     def whitener(self) -> Array:

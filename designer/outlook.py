@@ -4,10 +4,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from designer.design import Curve, Outlook
 from designer.detectors.increment import Increment, Solution
-from designer.linear import Metric, is_definite, spectral
+from designer.linear import Metric, is_definite, sizes, spectral
 from designer.run_length import run_length
 from designer.sets.family import Family, Member
 from designer.spec.problem import Problem
@@ -43,7 +44,7 @@ class Case:
         delay, below = self._delay(self.after, self.b), dominating(self.g.times(-1), changed)
         proved = below and (self.g.H is None or run_length(below.mirrored, self.b, self.cap) <= 1.001 * delay)
         kind: Kind = "exact" if proved else "estimated"
-        return Outlook(name, self._in_words(problem), delay, kind, self._by_size, self._by_arl)
+        return Outlook(name, _in_words(self.g, self.before, self.after, problem), delay, kind, self._by_size, self._by_arl)
 
     def _delay(self, member: Member, b: float) -> float:
         return run_length(self.g.law(member), b, self._cap_at(b))
@@ -79,48 +80,50 @@ class Case:
             "Samples between false alarms of this detector", arls, tuple(map(points.__getitem__, arls))
         )
 
-    def _in_words(self, problem: Problem) -> str:
-        phrases = [*self._levels(problem)]
-        if self.after.covariance is not self.before.covariance and self.g.H is not None:
-            phrases += self._noises(problem) or self._correlations(problem)
-        return "; ".join(phrases) or "the hardest member of its set"
 
-    def _levels(self, problem: Problem) -> list[str]:
-        shift = np.abs(self.after.mean - self.before.mean) * (self.g.h != 0 if self.g.H is None else 1)
-        before, after = problem.reading(self.before.mean), problem.reading(self.after.mean)
-        return _phrase("{}", problem.channels, shift, before, after)
+def _in_words(g: Increment, before: Member, after: Member, problem: Problem) -> str:
+    """What differs between the two laws, on the channels that the detector reads."""
+    read = g.h != 0 if g.H is None else (g.h != 0) | g.H.any(axis=0)
+    shift = np.abs(after.mean - before.mean) * read
+    noise = []
+    if g.H is not None:  # then a mean that only wanders within the normal range is not the change
+        lower, upper = problem.normal.means.extent
+        shift *= (after.mean < lower - 1e-6) | (after.mean > upper + 1e-6)
+        noise = _noise_phrase(before.covariance, after.covariance, np.abs(g.H).max(axis=0) > 0, problem)
+    level = _phrase("{}", problem.channels, shift, problem.reading(before.mean), problem.reading(after.mean))
+    return "; ".join(level + noise) or "the member of its set that is nearest to normal"
 
-    def _noises(self, problem: Problem) -> list[str]:
-        before, after = (np.sqrt(np.diagonal(m.covariance).clip(0)) for m in (self.before, self.after))
-        moved = np.abs(after - before) * (np.abs(after - before) > 0.01)
-        return _phrase(
-            "the noise of {}", problem.channels, moved, before * problem.scale, after * problem.scale
-        )
 
-    def _correlations(self, problem: Problem) -> list[str]:
-        before, after = (_correlation(member.covariance) for member in (self.before, self.after))
-        moved = np.abs(np.triu(after - before, 1)).round(9)
-        i, j = np.unravel_index(moved.argmax(), moved.shape)
-        others = ", among others" * int((moved > moved.max() / 4).sum() > 1)
-        pair = f"{problem.channels[i]} and {problem.channels[j]}"
-        phrase = f"the correlation of {pair} goes from {before[i, j]:z.2f} to {after[i, j]:z.2f}{others}"
-        return [phrase] if moved.max() > 1e-3 else []
+def _noise_phrase(before: Array, after: Array, read: NDArray[np.bool_], problem: Problem) -> list[str]:
+    """Standard deviations, unless it is mainly correlations that change."""
+    old, new = sizes(before), np.sqrt(np.diagonal(after).clip(0))
+    was, now = (covariance / np.outer(sizes(covariance), sizes(covariance)) for covariance in (before, after))
+    louder, closer = np.abs(new - old) * read, np.triu(np.abs(now - was) * np.outer(read, read), 1).round(9)
+    if louder.max() >= closer.max() / 4:
+        subject = "the standard deviation of {}"
+        return _phrase(subject, problem.channels, louder, old * problem.scale, new * problem.scale)
+    i, j = np.unravel_index(closer.argmax(), closer.shape)
+    others = ", among others" if (closer > closer.max() / 4).sum() > 1 else ""
+    pair = f"{problem.channels[i]} and {problem.channels[j]}"
+    return [f"the correlation of {pair} goes {_from_to(was[i, j], now[i, j])}{others}"]
 
 
 def _phrase(subject: str, channels: tuple[str, ...], moved: Array, before: Array, after: Array) -> list[str]:
-    order = [i for i in np.argsort(-moved.round(6), kind="stable") if moved[i] > max(moved.max() / 20, 1e-6)]
-    named = order if len(order) <= _MOST_NAMED else order[:1]
-    parts = [f"{subject.format(channels[i])} goes {_from_to(before[i], after[i])}" for i in named]
-    rest = [f"{len(order) - 1:,} more channels move too"] * (len(named) < len(order))
-    return [" and ".join(parts + rest)] if parts else []
+    order = [i for i in np.argsort(-moved.round(4), kind="stable") if moved[i] > max(moved.max() / 20, 1e-6)]
+    if not order:
+        return []
+    first, *others = order
+    lead = f"{subject.format(channels[first])} goes {_from_to(before[first], after[first])}"
+    if len(order) > _MOST_NAMED:
+        return [f"{lead}, and {len(others):,} more channels move too"]
+    return [", ".join([lead, *(f"{channels[i]} {_from_to(before[i], after[i])}" for i in others)])]
 
 
 def _from_to(before: float, after: float) -> str:
-    """With the digits that it takes to show the difference."""
-    places = 2 - math.floor(math.log10(abs(after - before) or 1))
-    return "from {:z.15g} to {:z.15g}".format(*(round(float(x), places) for x in (before, after)))
+    """With the digits that it takes to show the difference, and a small number beside a large one."""
+    step = abs(after - before) or 1
 
+    def rounded(x: float) -> float:
+        return round(float(x), 2 - math.floor(math.log10(abs(x) if 1e-5 * step < abs(x) < step else step)))
 
-def _correlation(covariance: Array) -> Array:
-    size = np.sqrt(np.diagonal(covariance).clip(1e-300))
-    return covariance / size[:, None] / size
+    return f"from {rounded(before):z.15g} to {rounded(after):z.15g}"

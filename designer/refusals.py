@@ -3,8 +3,8 @@
 import numpy as np
 
 from designer.detectors.pair import common_point, only_touch
-from designer.detectors.quadratic import MOST_SOLVED, design_quadratic
-from designer.sets.base import ConvexSet
+from designer.detectors.quadratic import design_quadratic
+from designer.sets.base import MOST_SOLVED, ConvexSet
 from designer.sets.family import Family
 from designer.sets.flat import Box, Point
 from designer.spec.problem import Problem
@@ -15,6 +15,26 @@ MOST_QUADRATIC = 500  # channels
 
 _MOST_RETRIED = 10  # channels, up to which it is quick to try narrower sets
 
+_COVARIANCES_MEET = (
+    "overlaps or touches the normal set: a covariance is in both, and the means do not tell them apart.\n"
+    "Move the change's covariance away from normal.covariance, narrow normal.covariance, "
+    "or give the change a mean outside normal.mean."
+)
+_MIMICKED = (
+    "has no sound detector: a mean that wanders within its set can mimic this change of covariance.\n"
+    "{}, or name a larger change."
+)
+_UNLIMITED = (
+    "has no sound detector: the normal mean of {} is unbounded, so a reading far out could be normal "
+    "and a change of noise cannot be seen.\nGive normal.mean a lower and an upper limit there."
+)
+_ONLY_KL = 'has no "hellinger" detector that can be shown to be sound.\nUse method = "kl", which has one.'
+_TOO_LARGE = (
+    f"has no sound detector that can be found with more than {MOST_SOLVED} channels.\n"
+    'Give exact means and a "hull", "interval", "ball" or "box" of covariances, '
+    "or split the channels into several specs."
+)
+
 
 def beyond_reach(changed: Family, method: str) -> str | None:
     """What rules a quadratic detector out before any search. Sentences follow the change's name."""
@@ -24,7 +44,7 @@ def beyond_reach(changed: Family, method: str) -> str | None:
             f"changes the covariance of {size:,} channels, and the limit for that is {MOST_QUADRATIC}. "
             "Split the channels into several specs, or watch for a change of the mean alone."
         )
-    if method == "hellinger" and not np.isfinite(changed.covariances.ceiling).all():
+    if method == "hellinger" and not changed.covariances.bounded:
         return 'has a covariance with no upper limit, which "hellinger" needs. Add one, or use method = "kl".'
     return None
 
@@ -43,34 +63,19 @@ def about_means(problem: Problem, changed: Family) -> str:
 
 
 def about_covariances(problem: Problem, changed: Family, method: str) -> str:
-    normal = problem.normal
-    if len(problem.channels) > MOST_SOLVED:
-        return (
-            f"has no sound detector that can be found with more than {MOST_SOLVED} channels. At this size give "
-            'exact means and a "hull", "interval", "ball" or "box" of covariances that lies apart from the '
-            'normal one, with method = "kl"; or split the channels into several specs.'
-        )
-    still = Point(normal.means.anchor)
-    if not design_quadratic(Family(still, normal.covariances), Family(still, changed.covariances), "kl"):
-        return (
-            "overlaps or touches the normal set: a covariance is in both, and no change of the mean tells them "
-            "apart.\nMove the change's covariance away from normal.covariance, narrow normal.covariance, "
-            "or give the change a mean outside normal.mean."
-        )
-    if free := [
-        shown(problem.channels[i]) for i in np.flatnonzero(~np.isfinite(normal.means.extent).all(axis=0))
-    ]:
-        return (
-            f"has no sound detector: the normal mean of {', '.join(free[:6])} has no limit on one side, so any "
-            "reading could be normal and a change of noise cannot be seen.\n"
-            "Give normal.mean a lower and an upper limit there."
-        )
+    normal, still = problem.normal, Point(problem.normal.means.anchor)
+    noises = Family(still, normal.covariances), Family(still, changed.covariances)
+    if len(problem.channels) > MOST_SOLVED and not (noises[0].projectable and noises[1].projectable):
+        return _TOO_LARGE
+    if not design_quadratic(*noises, "kl"):
+        return _COVARIANCES_MEET
     if method == "hellinger" and design_quadratic(normal, changed, "kl"):
-        return 'has no sound "hellinger" detector, as the sets are too close for it.\nUse method = "kl", which has one.'
-    return (
-        "has no sound detector: a mean that wanders within its set can mimic this change of covariance.\n"
-        f"{_narrower(normal, changed, method)}, or name a larger change."
-    )
+        return _ONLY_KL
+    if free := [shown(problem.channels[i]) for i in np.flatnonzero(~normal.means.limited)]:
+        return _UNLIMITED.format(", ".join(free[:6]))
+    if len(problem.channels) > MOST_SOLVED:
+        return _TOO_LARGE
+    return _MIMICKED.format(_narrower(normal, changed, method))
 
 
 def _narrower(normal: Family, changed: Family, method: str) -> str:

@@ -50,7 +50,7 @@ def threshold(law: Law, arl: float) -> float:
         near, far = 0.0, math.log(arl) / law.exponent if law.exponent > 0 else law.deviation()
     while (excess(far) < 0) == (far > 0):
         near, far = far, 2 * far
-    return float(brentq(excess, near, far, xtol=1e-12 * abs(far), rtol=1e-8))
+    return float(brentq(excess, near, far, xtol=1e-15 * abs(far), rtol=1e-7 if far > 0 else 1e-14))
 
 
 def overshoot(law: Law, b: float) -> float:
@@ -99,7 +99,7 @@ def _excursion(tails: Tails, b: float, cells: int) -> tuple[Array, Array, Array]
 
     Returns the weights of the next node, the chance of reaching b, and the mean of P(g ≥ x) over each cell.
     """
-    edges = np.arange(-cells, cells + 1) * (b / cells)
+    edges = np.linspace(-b, b, 2 * cells + 1)
     inside = edges[:-1, None] + (_NODES + 1) / 2 * (b / cells)
     at_edge, in_cell = tails(edges), tails(inside.ravel()).reshape(2, *inside.shape) @ _WEIGHTS / 2
     hats = np.pad(_between(in_cell[:, :-1], in_cell[:, 1:]), 1)

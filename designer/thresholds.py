@@ -9,7 +9,7 @@ from designer.certify import log_mgf
 from designer.detectors.increment import Increment
 from designer.laws import Law
 from designer.sets.family import Family
-from designer.worst import dominating, envelope, suspects
+from designer.worst import dominating, envelopes, suspects
 
 _ATTAINED = 1e-3  # a bound that a member comes this near to is the truth
 
@@ -38,8 +38,9 @@ class Thresholds:
         b = threshold(above, arl) if above else math.inf
         if above and (self._g.H is None or self.least_arl(b) <= arl * (1 + _ATTAINED)):
             return Threshold(b, exact=True)
-        spread = envelope(self._g, self._normal)
-        if math.isfinite(spread.mean + spread.deviation()):
+        for spread in envelopes(self._g, self._normal):
+            if not (spread.mean < 0 and math.isfinite(spread.deviation())):
+                continue
             level = threshold(spread, arl)
             if self._g.H is None and level >= spread.mean:
                 return Threshold(level, exact=True, steady=True)
@@ -47,7 +48,7 @@ class Thresholds:
         return Threshold(self._by_exponent(arl, b))
 
     def _by_exponent(self, arl: float, b: float) -> float:
-        """If log E exp(θg) ≤ 0 on the whole family, the ARL is at least exp(θb). Lower b where that allows."""
+        """Lower b if this allows: where log E exp(θg) ≤ 0 on the family, the ARL is at least exp(θb)."""
 
         def holds(b: float) -> bool:
             return log_mgf(self._g.times(math.log(arl) / b), self._normal) <= 0
@@ -66,7 +67,7 @@ class Thresholds:
 def threshold(law: Law, arl: float) -> float:
     """As `run_length.threshold`, but remembered, since a spec often has many changes of one size."""
     if law.is_normal:
-        return _for_normal_law(float(f"{law.mean:.11g}"), float(f"{law.deviation():.11g}"), arl)
+        return _for_normal_law(float(f"{law.mean:.14g}"), float(f"{law.deviation():.14g}"), arl)
     return run_length.threshold(law, arl)
 
 

@@ -9,12 +9,12 @@ import numpy as np
 from designer.detectors.increment import Increment, Solution
 from designer.detectors.pair import TOUCHING, Pair, pairs
 from designer.linear import Metric, is_definite
+from designer.sets.base import MOST_SOLVED
 from designer.sets.family import Family
 from edge_runtime.quadratic import Array
 
 _NEGLIGIBLE = 1e-6  # an entry of h this small beside the largest is the solver's noise
 _GAP = 1e-6
-_MOST_SOLVED = 60  # channels, for the search over an uncertain covariance
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ def design_affine(normal: Family, changed: Family, method: str) -> Solution | No
                 best = found
             if best and best.distance >= at_most * (1 - _GAP):
                 return _solution(best, method)
-    return best and _solution(best, method)
+    return _solution(best, method) if best else None
 
 
 def _solution(found: _Separation, method: str) -> Solution:
@@ -74,7 +74,7 @@ def _attempts(normal: Family, changed: Family) -> Iterator[tuple[Pair, Array, fl
     covariances = normal.covariances
     for pair in pairs(normal.means, changed.means, covariances.metric):
         yield pair, pair.direction, pair.distance if covariances.known else _at_noisiest(pair, normal)
-        if not covariances.known and len(pair.direction) <= _MOST_SOLVED:
+        if not covariances.known and len(pair.direction) <= MOST_SOLVED:
             yield from ((pair, *found) for found in _against_the_noise(normal, changed))
 
 

@@ -24,11 +24,12 @@ from edge_runtime.quadratic import Array
 
 _ROUNDS = 60
 _GAP = 1e-7
+_WIDEST_GAP = 5e-5  # accepted once it is clear that the gap closes slowly
 
 
 def attempts(normal: Family, changed: Family) -> Iterator[tuple[Increment, float]]:
     """An increment without its offset, and a value of −SV that none can beat."""
-    if not all(isinstance(f.means, Point) and f.covariances.matrices.chart() for f in (normal, changed)):
+    if not all(isinstance(f.means, Point) and f.projectable for f in (normal, changed)):
         return
     # In this basis one Θ* is the identity and the other is diagonal, so the curvature is nearly entrywise.
     ratios, basis = eigh(changed.covariances.ceiling, normal.covariances.ceiling)
@@ -117,10 +118,10 @@ class _Saddle:
             side.tune(self._scales[0])
 
     def solve(self) -> tuple[Increment, float]:
-        """The smooth problem's least value is below the true one, so the gap between them tells when to stop."""
+        """The smooth problem's least value is below the true one, so their gap tells when to stop."""
         point, gap = [np.zeros(np.shape(scale)) for scale in self._scales], 1.0
         with stage("Solving the saddle problem", total=-math.log(_GAP)) as advance:
-            for _ in range(_ROUNDS):
+            for number in range(_ROUNDS):
                 point = descend(self._objective, self._charts(point), min(gap, 1e-2) / 10, 200)
                 smooth, g = self._objective(*point)[0], self._increment(*point[:2])
                 true = sum(paper_bound(g.times(side.sign), side.family) for side in self._sides)
@@ -128,7 +129,7 @@ class _Saddle:
                 advance(math.log(gap / narrower))
                 for side in self._sides:
                     side.advance()
-                if (gap := narrower) <= _GAP or smooth > -1e-14:
+                if (gap := narrower) <= min(_GAP * 1.5**number, _WIDEST_GAP) or smooth > -1e-14:
                     break
         return g, -smooth / 2 if all(is_semidefinite(side.member) for side in self._sides) else math.inf
 

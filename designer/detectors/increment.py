@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from designer.laws import Law
-from designer.linear import root
+from designer.linear import root, variance_along
 from designer.sets.family import Member
 from edge_runtime.quadratic import Array
 
@@ -32,9 +32,7 @@ class Increment:
         slope = self.slope(member.mean)
         value = float((slope + self.h) @ member.mean) / 2 + self.offset
         if self.H is None:
-            used = np.flatnonzero(slope)
-            variance = slope[used] @ member.covariance[np.ix_(used, used)] @ slope[used]
-            return Law.normal(value, math.sqrt(max(variance, 0)))
+            return Law.normal(value, math.sqrt(max(variance_along(slope, member.covariance), 0)))
         weights, axes = self.principal(member.covariance)
         return Law(value + float(weights.sum()) / 2, weights, slope @ axes)
 

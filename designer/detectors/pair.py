@@ -25,7 +25,7 @@ class Pair:
 
     @property
     def distance(self) -> float:
-        return float(np.sqrt(max(self.direction @ (self.after - self.before), 0)))
+        return max(float(self.direction @ (self.after - self.before)), 0) ** 0.5
 
 
 def pairs(normal: ConvexSet, changed: ConvexSet, metric: Metric) -> Iterator[Pair]:
@@ -51,8 +51,9 @@ def solved_pairs(normal: ConvexSet, changed: ConvexSet, metric: Metric) -> Itera
     size = len(metric.covariance)
     both = cp.Variable(2 * size)
     before, after = both[:size], both[size:]
-    distance = cp.norm(sparse.csr_matrix(metric.whitener) @ (after - before))
-    program = Program(distance, normal.constraints(before) + changed.constraints(after), both)
+    gap, whitener = cp.Variable(size), sparse.csr_matrix(metric.whitener * (np.abs(metric.whitener) > 1e-13))
+    constraints = [gap == after - before, *normal.constraints(before), *changed.constraints(after)]
+    program = Program(cp.norm(whitener @ gap), constraints, both)
     for answer in program.answers(1e-10):
         if answer.usable:
             found = answer.x[program.columns]

@@ -1,19 +1,21 @@
-"""The detector for a change of covariance: try the fast paths, then the general one, and keep the best certified."""
+"""The detector for a change of covariance: the best certified of those that any path finds."""
 
 import math
 from collections.abc import Generator
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from designer.certify import greatest_mean, log_mgf, paper_bound
 from designer.detectors import hellinger, kl
 from designer.detectors.increment import Increment, Solution
-from designer.linear import Metric, spectral
+from designer.linear import Metric, is_definite, is_semidefinite, spectral, symmetric
+from designer.sets.base import MOST_SOLVED
 from designer.sets.family import Family
+from designer.worst import suspects
 from edge_runtime.quadratic import Array
-
-MOST_SOLVED = 60  # channels, for the general path
 
 _LEAST_MERIT = 1e-9
 _GAP = 1e-4
@@ -22,6 +24,11 @@ _NEGLIGIBLE = 1e-5
 
 def design_quadratic(normal: Family, changed: Family, method: str) -> Solution | None:
     """None if no increment can be shown to drift down on all normal laws and up on all changed ones."""
+    best = _searched(normal, changed, method)
+    return _sharpened(best, normal, changed) if best and method == "kl" else best
+
+
+def _searched(normal: Family, changed: Family, method: str) -> Solution | None:
     best, best_merit, reachable = None, _LEAST_MERIT, math.inf
     with closing(_attempts(normal, changed, method)) as attempts:
         for found, at_most in attempts:
@@ -44,11 +51,34 @@ def certified(g: Increment, normal: Family, changed: Family, method: str) -> tup
     return Solution(g.plus((after - before) / 2), (before + after) / 2), -(before + after) / 2
 
 
+def _sharpened(solution: Solution, normal: Family, changed: Family) -> Solution:
+    """The search took every normal covariance to spread g as Θ* does, which can be too wary.
+
+    The certificate knows better, so offer it a steeper g, and the likelihood ratio of the hardest members.
+    """
+    g = solution.g
+    if normal.covariances.known or g.H is None or (is_semidefinite(g.H) and not normal.covariances.corners):
+        return solution
+    tried = [certified(g, normal, changed, "kl")]
+
+    def loss(steeper: float) -> float:
+        tried.append(certified(g.times(math.exp(steeper)), normal, changed, "kl"))
+        return -max(tried[-1][1], -steeper)
+
+    minimize_scalar(loss, bounds=(0, 6), options={"xatol": 0.01})
+    before, after = suspects(g, normal)[0], suspects(g.times(-1), changed)[0]
+    if is_definite(before.covariance) and is_definite(after.covariance):
+        first, second = np.linalg.inv(before.covariance), np.linalg.inv(after.covariance)
+        ratio = Increment(second @ after.mean - first @ before.mean, symmetric(first - second))
+        tried.append(certified(_tidied(ratio, normal, changed, _NEGLIGIBLE), normal, changed, "kl"))
+    return replace(solution, g=max(tried, key=lambda found: found[1])[0].g)
+
+
 def _with_note(solution: Solution, share: float) -> Solution:
     if share > 0.98:
         return solution
-    note = "the search stopped short of the best detector, which can cost delay but not false alarms."
-    return Solution(solution.g, solution.log_risk, note=note)
+    note = "a faster detector may exist than the one that was found. The promise holds all the same."
+    return replace(solution, note=note)
 
 
 def _attempts(normal: Family, changed: Family, method: str) -> Generator[tuple[Increment, float], None, None]:
@@ -58,7 +88,7 @@ def _attempts(normal: Family, changed: Family, method: str) -> Generator[tuple[I
     from designer.detectors import semidefinite
 
     # Where the normal mean has no limit, a square term would grow without end.
-    curved, everywhere = (np.isfinite(family.means.extent).all(axis=0) for family in (normal, changed))
+    curved, everywhere = normal.means.limited, changed.means.limited
     yield from semidefinite.attempts(normal, changed, method, curved)
     if (curved & ~everywhere).any():
         yield from semidefinite.attempts(normal, changed, method, curved & everywhere)

@@ -23,7 +23,7 @@ from edge_runtime.quadratic import Array
 
 
 def attempts(
-    normal: Family, changed: Family, method: str, curved: NDArray[np.bool_], tolerance: float = 1e-8
+    normal: Family, changed: Family, method: str, curved: NDArray[np.bool_]
 ) -> Iterator[tuple[Increment, float]]:
     """Increments without their offset, whose H is zero outside `curved`, each with the solver's value."""
     with stage("Solving the semidefinite program"):
@@ -34,7 +34,7 @@ def attempts(
             sides = (normal, 1), (changed, -1)
             objective = sum(model.log_mgf(f, sign, f.covariances.delta) for f, sign in sides) / 2
         program = Program(objective, model.constraints, model.free)
-        for answer in program.answers(tolerance):
+        for answer in program.answers(1e-8 if program.small else 1e-6):
             if answer.usable:
                 yield model.increment(answer.x[program.columns]), program.claim(answer)
 

@@ -1,4 +1,4 @@
-"""What every set offers. The defaults go through a solver; a kind overrides them where it has a closed form."""
+"""What every set offers. The defaults use a solver; a kind overrides them where it has a closed form."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -7,12 +7,16 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from designer.linear import sizes
+from designer.progress import stage
 from edge_runtime.quadratic import Array
 
 if TYPE_CHECKING:
     from designer.solver.conic import ConicSet
+
+MOST_SOLVED = 60  # channels, up to which a semidefinite program is solved in reasonable time
 
 
 class Extreme(NamedTuple):
@@ -83,12 +87,14 @@ class ConvexSet(ABC):
     def extent(self) -> tuple[Array, Array]:
         """Lower and upper bounds on each entry."""
         lower, upper = np.empty(self.shape), np.empty(self.shape)
-        for place in np.ndindex(self.shape):
-            if place <= place[::-1]:
+        places = [place for place in np.ndindex(self.shape) if place <= place[::-1]]
+        with stage("Exploring a set", total=len(places)) as advance:
+            for place in places:
                 unit = np.zeros(self.shape)
                 unit[place] = 1
                 lower[place] = lower[place[::-1]] = -self.support(-unit).bound
                 upper[place] = upper[place[::-1]] = self.support(unit).bound
+                advance(1)
         return lower, upper
 
     @cached_property
@@ -98,6 +104,11 @@ class ConvexSet(ABC):
         return ConicSet(self.constraints, self.shape)
 
     # For sets of vectors
+
+    @property
+    def limited(self) -> NDArray[np.bool_]:
+        """Which channels have both a lower and an upper limit."""
+        return np.isfinite(self.extent[0]) & np.isfinite(self.extent[1])
 
     def span(self) -> Array | None:
         """Columns that span the differences of members, if the set lies askew in fewer dimensions."""

@@ -6,15 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from designer.linear import Metric, is_definite, is_semidefinite, positive_part
-from designer.sets.base import ConvexSet, Empty, Extreme
+from designer.linear import Metric, is_definite, is_semidefinite, positive_part, variance_along
+from designer.sets.base import MOST_SOLVED, ConvexSet, Empty, Extreme
 from designer.sets.flat import Hull, Point, join
 from edge_runtime.quadratic import Array
 
 if TYPE_CHECKING:
     from designer.solver.conic import ConicSet
-
-_MOST_SOLVED = 60  # channels, above which a bound that ignores semidefiniteness has to do
 
 
 class Covariances:
@@ -24,6 +22,10 @@ class Covariances:
     @property
     def known(self) -> bool:
         return isinstance(self.matrices, Point)
+
+    @property
+    def bounded(self) -> bool:
+        return bool(np.isfinite(self.ceiling).all())
 
     def scaled(self, scale: Array) -> "Covariances":
         """The covariances of x / scale."""
@@ -39,15 +41,14 @@ class Covariances:
             extreme = self.matrices.support(direction)
             if self._all_semidefinite or is_semidefinite(extreme.member):
                 return extreme
-            if len(direction) <= _MOST_SOLVED:
+            if len(direction) <= MOST_SOLVED:  # else the bound that ignores semidefiniteness has to do
                 extreme = min(extreme, self.conic.support(direction), key=lambda found: found.bound)
         return Extreme(extreme.bound, positive_part(extreme.member))
 
     def variance(self, direction: Array) -> float:
         """The greatest variance of directionᵀx."""
         if self.known:
-            used = np.flatnonzero(direction)
-            return float(direction[used] @ self.ceiling[np.ix_(used, used)] @ direction[used])
+            return variance_along(direction, self.ceiling)
         return self.support(np.outer(direction, direction)).bound
 
     def support_of(self, direction: Any) -> Any:
@@ -70,9 +71,14 @@ class Covariances:
 
     @cached_property
     def ceiling(self) -> Array:
-        """The paper's Θ*: above every member. It has entries that are not finite if the set is unbounded."""
+        """The paper's Θ*: above every member. It is not finite unless the set is `bounded`."""
         ceilings = self.matrices.ceilings()
         return ceilings[0] if len(ceilings) == 1 else min(ceilings, key=_volume)
+
+    @property
+    def corners(self) -> list[Array]:
+        """The matrices of which the set is the hull, if it was given so."""
+        return list(self.matrices.points) if isinstance(self.matrices, Hull) and self._all_semidefinite else []
 
     @cached_property
     def floor(self) -> Array:

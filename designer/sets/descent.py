@@ -1,4 +1,4 @@
-"""Minimising a smooth function over sets that are easy to project on: the spectral projected gradient method."""
+"""The spectral projected gradient method, for smooth functions on sets that are easy to project on."""
 
 import math
 from collections import deque

@@ -24,3 +24,8 @@ class Family:
     @property
     def known(self) -> bool:
         return isinstance(self.means, Point) and self.covariances.known
+
+    @property
+    def projectable(self) -> bool:
+        """Whether the covariances are easy to project on, as the fast paths need."""
+        return self.covariances.matrices.chart() is not None

@@ -8,10 +8,11 @@ import numpy as np
 
 from designer.sets.base import ConvexSet, Empty
 from designer.sets.flat import Box, Polytope
-from designer.sets.round import Interval
 from edge_runtime.quadratic import Array
 
 Constraints = Callable[[Any], Iterable[Any]]
+
+_MOST_SEARCHED = 30  # channels
 
 
 def intersect(parts: list[ConvexSet]) -> ConvexSet:
@@ -47,15 +48,17 @@ class Intersection(ConvexSet):
         return next((span for part in self.parts if (span := part.span()) is not None), None)
 
     def ceilings(self) -> list[Array]:
-        return [ceiling for part in self._explicit for ceiling in part.ceilings()] or super().ceilings()
+        return [ceiling for part in self._bounding for ceiling in part.ceilings()]
 
     def floors(self) -> list[Array]:
-        choices = [part.floors() for part in self._explicit] or [super().floors()]
+        choices = [part.floors() for part in self._bounding]
         return max(choices, key=lambda floors: min(np.linalg.eigvalsh(floor)[0] for floor in floors))
 
     @property
-    def _explicit(self) -> list[ConvexSet]:
-        return [part for part in self.parts if not isinstance(part, Custom)]
+    def _bounding(self) -> list[ConvexSet]:
+        """The parts whose bounds come cheaply; if there is none, the whole as one set of constraints."""
+        explicit = [part for part in self.parts if not isinstance(part, Custom)]
+        return explicit or [Custom(self.constraints, np.zeros(self.shape), np.ones(self.shape))]
 
 
 class Custom(ConvexSet):
@@ -70,40 +73,42 @@ class Custom(ConvexSet):
     def constraints(self, x: Any) -> list[Any]:
         import cvxpy as cp
 
-        found = list(self._given(self._center + cp.multiply(self._scale, x)))
-        return [*found, x >> 0] if len(self.shape) == 2 else found
+        return list(self._given(self._center + cp.multiply(self._scale, x)))
 
     def hint(self) -> Array:
         return np.zeros(self.shape)
 
     def ceilings(self) -> list[Array]:
-        return self._stated(-1) or self._searched.ceilings()
+        return self._stated(-1) or [self._by_trace, *(super().ceilings() if self._searchable else [])]
 
     def floors(self) -> list[Array]:
-        return self._stated(+1)[:1] or self._searched.floors()
-
-    @cached_property
-    def _searched(self) -> Interval:
-        """Bounds from the range of each entry, which take a solve each."""
-        with np.errstate(invalid="ignore"):
-            return Interval(super().floors()[0], super().ceilings()[0])
+        stated = self._stated(+1)[:1]
+        return stated or (super().floors() if self._searchable else [np.zeros(self.shape)])
 
     def _stated(self, sign: int) -> list[Array]:
-        """Each B that the user wrote as `X << B` (sign −1) or `X >> B` (sign +1)."""
-        import cvxpy as cp
+        from designer.solver.stated import stated_bounds
 
-        X, found = cp.Variable(self.shape), []
-        probe = np.random.default_rng(0).normal(size=self.shape)
-        for constraint in self._given(X):
-            slack = constraint.expr if isinstance(constraint, cp.PSD) else None
-            if slack is None or slack.shape != self.shape or [v.id for v in slack.variables()] != [X.id]:
-                continue
-            X.value = np.zeros(self.shape)
-            bound = -sign * np.array(slack.value)
-            X.value = (probe + probe.T) * self._scale
-            if np.allclose((sign * slack.value + bound) / self._scale, probe + probe.T, 0, 1e-9):
-                found.append((bound - self._center) / self._scale)
-        return found
+        bounds = stated_bounds(self._given, self._scale, sign)
+        return [(bound - self._center) / self._scale for bound in bounds]
+
+    @cached_property
+    def _by_trace(self) -> Array:
+        """A semidefinite X is below trace(B⁻¹X) · B. Here B is the diagonal of the greatest variances."""
+        from designer.solver.conic import ConicSet
+
+        members = ConicSet(lambda x: [*self.constraints(x), x >> 0], self.shape)
+        greatest = np.array([members.support(np.diag(unit)).bound for unit in np.eye(self.shape[0])])
+        if not (np.isfinite(greatest).all() and greatest.min() > 0):
+            return np.diag(greatest)
+        return np.diag(greatest) * members.support(np.diag(1 / greatest)).bound
+
+    @property
+    def _searchable(self) -> bool:
+        """Whether to take bounds from the range of each entry, at two solves an entry."""
+        size = self.shape[0]
+        if size > (_MOST_SEARCHED // 3 if self._stated(-1) else _MOST_SEARCHED):
+            return False
+        return self.support(np.ones(self.shape)).bound < np.inf and bool(np.isfinite(self.extent).all())
 
 
 def _common_extent(parts: list[ConvexSet]) -> tuple[Array, Array]:

@@ -1,11 +1,11 @@
-"""The greatest value of a quadratic ½ xᵀHx + hᵀx over a set of means: an upper bound, and a member near it."""
+"""The greatest value of ½ xᵀHx + hᵀx over a set of means: an upper bound, and a member near it."""
 
 import math
 
 import numpy as np
 
 from designer.linear import is_semidefinite
-from designer.sets.base import ConvexSet, Extreme
+from designer.sets.base import MOST_SOLVED, ConvexSet, Extreme
 from designer.sets.descent import descend
 from designer.sets.flat import Box, Hull, Point
 from edge_runtime.quadratic import Array
@@ -46,14 +46,30 @@ def _over_box(box: Box, H: Array, h: Array) -> Extreme:
 def _relaxed(means: ConvexSet, H: Array, h: Array) -> Extreme:
     if (found := _tangent(means, H, h)) is not None:
         return found
-    from designer.solver.lifted import lift
-
-    bound, start = lift(means, H.any(axis=0)).peak(H, h)
+    bound, start = _lifted(means, H, h) if len(h) <= MOST_SOLVED else _by_eigenvalue(means, H, h)
     starts = [start]
     if bound - _at(start, H, h).bound > 1e-6 * (1 + abs(bound)):
         steepest = np.linalg.eigh(H)[1][:, -1]
         starts += [end.member for end in map(means.support, (steepest, -steepest)) if end.bound < math.inf]
     return Extreme(bound, max((_climb(means, H, h, x) for x in starts), key=lambda top: top.bound).member)
+
+
+def _lifted(means: ConvexSet, H: Array, h: Array) -> Extreme:
+    from designer.solver.lifted import lift
+
+    return lift(means, np.abs(H).max(axis=0) > 0).peak(H, h)
+
+
+def _by_eigenvalue(means: ConvexSet, H: Array, h: Array) -> Extreme:
+    """A rougher bound that needs no solver: on a box of half-widths w, vᵀHv ≤ len(w) · λmax(w H w)."""
+    (lower, upper), used = means.extent, H.any(axis=0)
+    if not np.isfinite(upper - lower)[used].all():
+        return Extreme(math.inf, means.anchor)
+    middle, width = means.anchor.copy(), (upper - lower)[used] / 2
+    middle[used] = lower[used] + width
+    steepest = np.linalg.eigvalsh(H[np.ix_(used, used)] * np.outer(width, width))[-1]
+    tangent = means.support(H @ middle + h).bound - middle @ H @ middle / 2
+    return Extreme(float(tangent + np.count_nonzero(width) * max(steepest, 0) / 2), means.anchor)
 
 
 def _tangent(means: ConvexSet, H: Array, h: Array) -> Extreme | None:

@@ -152,7 +152,7 @@ class Interval(ConvexSet):
 
 
 def _into_ellipsoid(x: Array, radii: Array) -> Array:
-    """The nearest point with ‖x / radii‖ ≤ 1, by Newton's method on the multiplier, which never overshoots."""
+    """The nearest point with ‖x / radii‖ ≤ 1, by Newton's method on the multiplier."""
     multiplier = 0.0
     for _ in range(100):
         u = x * radii / (radii**2 + multiplier)

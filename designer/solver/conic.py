@@ -7,11 +7,13 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.transforms.suppfunc import SuppFunc
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from designer.sets.base import Extreme
 from designer.solver.program import Answer, Program, unpacking
+from edge_runtime.errors import CusumError
 from edge_runtime.quadratic import Array
 
 _REACH = 1000.0  # in standard deviations: see ConicSet._bound
@@ -47,7 +49,9 @@ class ConicSet:
 
     def support_of(self, direction: Any) -> Any:
         """The support function as a cvxpy expression."""
-        return cp.suppfunc(self._free, self._constraints)(self._unpack.T @ cp.vec(direction, order="C"))
+        if self._program.cones.p3d:
+            raise CusumError("has a set with a power cone, which cvxpy cannot dualise. Use norms or squares.")
+        return SuppFunc(self._free, self._constraints)(self._unpack.T @ cp.vec(direction, order="C"))
 
     @cached_property
     def _program(self) -> Program:

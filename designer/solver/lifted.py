@@ -1,4 +1,4 @@
-"""The paper's lifted set Z: a convex set that holds (x, xxᵀ) for every mean x, on which quadratics are linear."""
+"""The paper's lifted set Z: convex, and holding (x, xxᵀ) for every mean x. Quadratics are linear on it."""
 
 from functools import lru_cache
 from typing import Any
@@ -18,8 +18,7 @@ _FLAT = 1e-9  # standard deviations
 
 def lift(means: ConvexSet, curved: NDArray[np.bool_]) -> "Lifted":
     """For quadratics that are linear in the channels outside `curved`."""
-    bounded = np.isfinite(means.extent).all()
-    return _lift(means, tuple((curved | bounded).tolist()))
+    return _lift(means, tuple((curved | means.limited.all()).tolist()))
 
 
 class Lifted:
@@ -32,6 +31,7 @@ class Lifted:
         chart, (lower, upper) = means.chart(), means.extent
         self.base = descend(lambda x: (x @ x / 2, [x]), [chart], 1e-3, 50)[0] if chart else means.anchor
         self._moved, self._sides = means.shifted(self.base), (lower - self.base, upper - self.base)
+        self._limited = means.limited
         flat = upper - lower < _FLAT
         self._varying, self._whole = curved & ~flat, bool((curved | flat).all())
         span = means.span()
@@ -67,7 +67,7 @@ class Lifted:
 
     def _between_sides(self, v: Any, square: Any) -> list[Any]:
         """(v − lower)(upper − v) ≥ 0, for each channel that has both."""
-        both = np.flatnonzero(self._varying & np.isfinite(self._sides).all(axis=0))
+        both = np.flatnonzero(self._varying & self._limited)
         if not len(both):
             return []
         lower, upper = self._sides[0][both], self._sides[1][both]

@@ -28,7 +28,7 @@ class Answer:
 
     @property
     def usable(self) -> bool:
-        return self.status in ("solved", "rough") and np.isfinite(self.x).all() and np.isfinite(self.y).all()
+        return self.status in ("solved", "rough") and bool(np.isfinite(np.append(self.x, self.y)).all())
 
 
 class Program:
@@ -42,22 +42,23 @@ class Program:
         self.A, self.b, self.c, self.cones = sparse.csc_matrix(data["A"]), data["b"], data["c"], data["dims"]
         start = data["param_prob"].var_id_to_col[variable.id]
         self.columns = slice(start, start + variable.size)
+        self.small = sum(size**4 / 4 for size in self.cones.psd) < _INTERIOR_POINT_LIMIT
 
     def answers(
         self, tolerance: float, cost: Array | None = None, interior: bool = False
     ) -> Iterator[Answer]:
         """SCS's answer and then, if the program is small enough, Clarabel's. `interior` turns the order."""
-        small = sum(size**4 / 4 for size in self.cones.psd) < _INTERIOR_POINT_LIMIT
-        solvers = ["scs", "clarabel"] if small else ["scs"]
+        solvers, most = (["scs", "clarabel"], 3000) if self.small else (["scs"], 10_000)
         request = self._request(self.c if cost is None else cost)
         for solver in reversed(solvers) if interior else solvers:
-            settings = {"solver": solver, "tolerance": tolerance, "iterations": 3000 if small else 10_000}
+            settings = {"solver": solver, "tolerance": tolerance, "iterations": most}
             answer = _worker.ask(request | settings) or {"status": "failed"}
             yield Answer(str(answer["status"]), answer.get("x", self.c), answer.get("y", self.b))
 
     def claim(self, answer: Answer) -> float:
-        """Minus the optimal value, if the solver says that it has reached it; else infinity."""
-        return -float(self.c @ answer.x) - self._offset if answer.status == "solved" else math.inf
+        """Minus the optimal value, as the solver has it; infinity where a second opinion should be heard."""
+        settled = answer.status == "solved" or not self.small
+        return -float(self.c @ answer.x) - self._offset if settled else math.inf
 
     def _request(self, cost: Array) -> dict[str, Any]:
         A, cones = self.A, self.cones
@@ -83,4 +84,4 @@ def unpacking(shape: tuple[int, ...]) -> sparse.csr_matrix:
     rows, columns = np.triu_indices(shape[0])
     place = np.zeros(shape, int)
     place[rows, columns] = place[columns, rows] = np.arange(len(rows))
-    return sparse.csr_matrix((np.ones(place.size), (np.arange(place.size), place.ravel())))
+    return sparse.csr_matrix((np.ones(place.size), (np.arange(place.size), place.ravel())), (place.size, len(rows)))

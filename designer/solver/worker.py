@@ -24,6 +24,9 @@ _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "MKL", "OPENBLAS",
 class Worker:
     """Starts when it is first asked, and ends with this process."""
 
+    _process: "subprocess.Popen[bytes] | None"
+    _lock: threading.Lock
+
     def __init__(self) -> None:
         self._forget()
         atexit.register(self._stop)
@@ -61,7 +64,7 @@ class Worker:
                 process.kill()
 
     def _forget(self) -> None:
-        self._process: subprocess.Popen[bytes] | None = None
+        self._process = None
         self._lock = threading.Lock()
 
 

@@ -122,7 +122,7 @@ class _Hull(_Kind):
         points = self.points
         if role == "mean" and isinstance(points, str | PathLike):
             points = values.rows(points, f"{key}.points")
-        if not (isinstance(points, list | tuple) or getattr(points, "ndim", 0)) or not len(points):
+        if not (isinstance(points, list | tuple) or np.ndim(points) > 0) or not len(points):
             raise CusumError(f"{key} is empty: points is {shown(points)}. Give a list of one or more points.")
         read = [_element(point, f"{key}.points[{n}]", values, role) for n, point in enumerate(points, 1)]
         return Hull(np.array(read))

@@ -37,7 +37,7 @@ class Problem:
         values = Values(spec.channels, folder)
         given = _covariances(spec.normal.covariance, "normal.covariance", values)
         with _not_empty("normal.covariance"):
-            scale = sizes(given.ceiling) if np.isfinite(given.ceiling).all() else sizes(given.anchor)
+            scale = sizes(given.ceiling) if given.bounded else sizes(given.anchor)
         covariances = _checked(given.scaled(scale), "normal.covariance", values)
         means = simplified(read_set(spec.normal.mean, "normal.mean", values, "mean"))
         with _not_empty("normal.mean"):
@@ -74,7 +74,7 @@ def _covariances(value: Any, key: str, values: Values) -> Covariances:
 def _checked(covariances: Covariances, key: str, values: Values, bounded: bool = True) -> Covariances:
     with _not_empty(key):
         _ = covariances.anchor
-    if not np.isfinite(covariances.ceiling).all():
+    if not covariances.bounded:
         if bounded:
             raise CusumError(f"{key} has no upper limit, so no alarm level is safe. Add one, such as X << B.")
     elif not is_definite(covariances.ceiling):

@@ -1,4 +1,4 @@
-"""Tables of a spec as pydantic models, whose errors are reworded to name the place, the value and the remedy."""
+"""Tables of a spec as pydantic models, with errors that name the place, the value and the remedy."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar, get_args
@@ -55,16 +55,17 @@ def _sentence(error: Mapping[str, Any], model: type[BaseModel], place: str) -> s
     key = (place + "".join(steps)).lstrip(".")
     fields = _fields(model, path[:-1])
     example = fields[path[-1]].description if path and path[-1] in fields else None
+    as_in = f", as in {example}" if example else ""
     if kind == "extra_forbidden":
         return f"{key} is not a known key. {_nearest(str(path[-1]), fields, model)}"
     if kind == "missing":
-        return f"{key} is missing. Add it{f', as in {example}' if example else ''}."
+        return f"{key} is missing. Add it{as_in}."
     if kind == "value_error":
         return f"{key}: {error['ctx']['error']}".removeprefix(": ")
     wanted = error["msg"].replace("Input should", "It should").replace("'", '"')
     if kind == "model_type":
         wanted = "It should be a table"
-    return f"{key or 'The spec'} cannot be {shown(error['input'])}. {wanted}{f', as in {example}' if example else ''}."
+    return f"{key or 'The spec'} cannot be {shown(error['input'])}. {wanted}{as_in}."
 
 
 def _nearest(key: str, fields: Mapping[str, Any], model: type[BaseModel]) -> str:
