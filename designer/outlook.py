@@ -44,7 +44,14 @@ class Case:
         delay, below = self._delay(self.after, self.b), dominating(self.g.times(-1), changed)
         proved = below and (self.g.H is None or run_length(below.mirrored, self.b, self.cap) <= 1.001 * delay)
         kind: Kind = "exact" if proved else "estimated"
-        return Outlook(name, _in_words(self.g, self.before, self.after, problem), delay, kind, self._by_size, self._by_arl)
+        return Outlook(
+            name,
+            _in_words(self.g, self.before, self.after, problem),
+            delay,
+            kind,
+            self._by_size,
+            self._by_arl,
+        )
 
     def _delay(self, member: Member, b: float) -> float:
         return run_length(self.g.law(member), b, self._cap_at(b))

@@ -103,7 +103,9 @@ class Watched:
         chart = Chart(name, g, character.readings / character.memory)
         return replace(chart, clear_time=_STEADY_CLEAR_TIME) if character.nature == "steady" else chart
 
-    def rough_chart(self, name: str, g: Increment, samples: float = 2.5, partner: Chart | None = None) -> Chart:
+    def rough_chart(
+        self, name: str, g: Increment, samples: float = 2.5, partner: Chart | None = None
+    ) -> Chart:
         return Chart(name, g, self.character.readings, samples, rough=True, partner=partner)
 
     def steps(self) -> list[Chart]:
@@ -127,7 +129,9 @@ class Watched:
             return []
         # A step is a surprise until it has passed through the history, so a tolerated one must be outlasted.
         tolerant = self.relaxed or not {"rise", "fall"} <= set(self.watch.only)
-        return [self.rough_chart(f"{self.name} noise", self.louder("surprise"), _OUTLAST if tolerant else 2.5)]
+        return [
+            self.rough_chart(f"{self.name} noise", self.louder("surprise"), _OUTLAST if tolerant else 2.5)
+        ]
 
     def relation(self) -> list[Chart]:
         """These have a lower cap, as one wild reading is in two samples: its own and the next."""

@@ -78,7 +78,9 @@ class Covariances:
     @property
     def corners(self) -> list[Array]:
         """The matrices of which the set is the hull, if it was given so."""
-        return list(self.matrices.points) if isinstance(self.matrices, Hull) and self._all_semidefinite else []
+        return (
+            list(self.matrices.points) if isinstance(self.matrices, Hull) and self._all_semidefinite else []
+        )
 
     @cached_property
     def floor(self) -> Array:

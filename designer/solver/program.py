@@ -84,4 +84,6 @@ def unpacking(shape: tuple[int, ...]) -> sparse.csr_matrix:
     rows, columns = np.triu_indices(shape[0])
     place = np.zeros(shape, int)
     place[rows, columns] = place[columns, rows] = np.arange(len(rows))
-    return sparse.csr_matrix((np.ones(place.size), (np.arange(place.size), place.ravel())), (place.size, len(rows)))
+    return sparse.csr_matrix(
+        (np.ones(place.size), (np.arange(place.size), place.ravel())), (place.size, len(rows))
+    )

@@ -76,7 +76,9 @@ def mean_set(kind, rng, center, width):
             return Drawn({"set": "hull", "points": points}, lambda: mixture(rng, points))
         case "intersection":
             spec = {"set": "intersection", "of": [box, ball(2)]}
-            return Drawn(spec, within(lambda x: (abs(x - center) <= sides).all() and distance(x, center) <= width))
+            return Drawn(
+                spec, within(lambda x: (abs(x - center) <= sides).all() and distance(x, center) <= width)
+            )
         case "cvxpy":
             inside = within(lambda x: np.linalg.norm(x - center, 3) <= width)
             return Drawn(lambda x: [cp.norm(x - center, 3) <= width], inside)
@@ -90,7 +92,9 @@ def covariance_set(kind, rng, center, width):
         return {"set": "ball", "norm": norm, "center": center, "radius": width}
 
     def within(inside):
-        return lambda: on_boundary(rng, center, lambda x: inside(x) and np.linalg.eigvalsh(x)[0] >= 0, 5 * width)
+        return lambda: on_boundary(
+            rng, center, lambda x: inside(x) and np.linalg.eigvalsh(x)[0] >= 0, 5 * width
+        )
 
     def between(lower, upper):
         factor, axes = np.linalg.cholesky(upper - lower), rotation(rng, size)
@@ -132,5 +136,16 @@ def mixture(rng, points):
     return np.tensordot(rng.dirichlet(np.full(len(points), 0.2)), points, 1)
 
 
-MEAN_KINDS = "point box ball-1 ball-2 ball-inf ellipsoid polytope hull intersection cvxpy".split()
-COVARIANCE_KINDS = "point box spectral frobenius hull interval intersection cvxpy".split()
+MEAN_KINDS = [
+    "point",
+    "box",
+    "ball-1",
+    "ball-2",
+    "ball-inf",
+    "ellipsoid",
+    "polytope",
+    "hull",
+    "intersection",
+    "cvxpy",
+]
+COVARIANCE_KINDS = ["point", "box", "spectral", "frobenius", "hull", "interval", "intersection", "cvxpy"]

@@ -7,7 +7,9 @@ from designer.spec.model import Spec
 from edge_runtime import Monitor
 
 
-def design(normal_mean=0, normal_covariance=1, *, channels=1, arl=5000, threshold="tight", method="kl", **change):
+def design(
+    normal_mean=0, normal_covariance=1, *, channels=1, arl=5000, threshold="tight", method="kl", **change
+):
     """A spec with one change, compiled."""
     spec = Spec(
         name="test",

@@ -12,7 +12,15 @@ from designer.sets.family import Member
 from designer.solver.program import Answer, Program
 from designer.spec.model import Spec
 from designer.spec.problem import Problem
-from tests.maths.drawn import COVARIANCE_KINDS, MEAN_KINDS, covariance, covariance_set, mean_set, rotation, unit
+from tests.maths.drawn import (
+    COVARIANCE_KINDS,
+    MEAN_KINDS,
+    covariance,
+    covariance_set,
+    mean_set,
+    rotation,
+    unit,
+)
 from tests.maths.gaussian import design, expectation, log_mgf
 
 
@@ -33,8 +41,12 @@ def test_each_certificate_holds_for_the_exact_moment_generating_function(number,
         covariance_set(COVARIANCE_KINDS[(number + 3) % kinds], rng, after, 0.12),
     ]
     keys = {"channels": size, "method": method, "threshold": "analytic"}
-    found = design(means[0].spec, noises[0].spec, mean=means[1].spec, covariance=noises[1].spec, **keys).artifact
-    normal, changed = ([(m.member(), n.member()) for _ in range(40)] for m, n in zip(means, noises, strict=True))
+    found = design(
+        means[0].spec, noises[0].spec, mean=means[1].spec, covariance=noises[1].spec, **keys
+    ).artifact
+    normal, changed = (
+        [(m.member(), n.member()) for _ in range(40)] for m, n in zip(means, noises, strict=True)
+    )
     risk = 0 if method == "kl" else -math.log1p(5000 * math.exp(-found.detectors[0].b))
     assert max(log_mgf(found, *member) for member in normal) <= risk + 1e-9
     assert min(expectation(found, *member) for member in changed) > 0
@@ -43,7 +55,9 @@ def test_each_certificate_holds_for_the_exact_moment_generating_function(number,
 
 def normal_family(mean, noise, size):
     normal, change = {"mean": mean, "covariance": noise}, [{"name": "c", "mean": 0}]
-    return Problem.of(Spec(name="x", channels=size, false_alarms={"arl": 9}, normal=normal, change=change), Path())
+    return Problem.of(
+        Spec(name="x", channels=size, false_alarms={"arl": 9}, normal=normal, change=change), Path()
+    )
 
 
 def stop_loss(law, x):
@@ -62,7 +76,9 @@ def test_the_covering_laws_cover_every_member_for_any_increment(seed):
     g = Increment(rng.choice([0, 0.3]) * rng.normal(size=size), (H + H.T) / 2)
     above, envelopes = worst.dominating(g, problem.normal), list(worst.envelopes(g, problem.normal))
     x, units = np.linspace(-8, 12, 4000), np.outer(problem.scale, problem.scale)
-    drawn = [Member((means.member() - problem.center) / problem.scale, noises.member() / units) for _ in range(2)]
+    drawn = [
+        Member((means.member() - problem.center) / problem.scale, noises.member() / units) for _ in range(2)
+    ]
     for law in map(g.law, drawn + worst.suspects(g, problem.normal)[:2]):
         assert law.cumulant(1) <= certify.log_mgf(g, problem.normal) + 1e-7
         assert not above or (law.tails(x)[1] <= above.tails(x)[1] * 1.001 + 1e-5).all()
@@ -76,7 +92,9 @@ def test_a_support_function_from_a_solver_that_errs_is_still_an_upper_bound(erro
 
     def careless(*arguments):
         for answer in honest(*arguments):
-            yield Answer("solved", answer.x * 0.9, answer.y * (1 - error) + error * rng.normal(size=len(answer.y)))
+            yield Answer(
+                "solved", answer.x * 0.9, answer.y * (1 - error) + error * rng.normal(size=len(answer.y))
+            )
 
     monkeypatch.setattr(Program, "answers", careless)
     for direction in rng.normal(size=(5, 3)):

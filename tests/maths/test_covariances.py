@@ -76,7 +76,13 @@ def test_the_fast_paths_agree_with_scs_where_nothing_commutes(kinds, method, fas
     centers = covariance(rng, 4), (axes * [3, 0.4, 1, 1.5]) @ axes.T
     before, after = (covariance_set(kind, rng, c, 0.2).spec for kind, c in zip(kinds, centers, strict=True))
     change = {"name": "c", "mean": rng.normal(size=4) / 4, "covariance": after}
-    spec = Spec(name="x", channels=4, false_alarms={"arl": 9}, normal={"mean": 0, "covariance": before}, change=[change])
+    spec = Spec(
+        name="x",
+        channels=4,
+        false_alarms={"arl": 9},
+        normal={"mean": 0, "covariance": before},
+        change=[change],
+    )
     problem = Problem.of(spec, Path())
     families = problem.normal, problem.changed(spec.change[0])
     g, value = next(fast.attempts(*families))
@@ -95,12 +101,16 @@ def test_only_semidefinite_members_count():
     """Without that, a variance of −1 would be the hardest for a detector of more noise."""
     changed = box([[3, 1.5], [1.5, -1]], [[3, 1.5], [1.5, 0.8]])
     found = design(channels=2, threshold="analytic", covariance=changed).artifact
-    assert coefficients(found)[1] == pytest.approx(np.eye(2) - np.linalg.inv([[3, 1.5], [1.5, 0.8]]), abs=1e-3)
+    assert coefficients(found)[1] == pytest.approx(
+        np.eye(2) - np.linalg.inv([[3, 1.5], [1.5, 0.8]]), abs=1e-3
+    )
 
 
 def test_a_channel_whose_normal_mean_is_free_is_left_out():
     noise = covariance(np.random.default_rng(0), 3)
-    found = design(box({"x1": -0.1}, {"x1": 0.1}), noise, channels=3, threshold="analytic", covariance=3 * noise)
+    found = design(
+        box({"x1": -0.1}, {"x1": 0.1}), noise, channels=3, threshold="analytic", covariance=3 * noise
+    )
     assert found.artifact.detectors[0].support().tolist() == [True, False, False]
 
 

@@ -9,11 +9,22 @@ from designer.spec.model import Spec
 from edge_runtime import Monitor
 from edge_runtime.artifact_file import encode
 from tests.maths.drawn import MEAN_KINDS, covariance, mean_set, unit
-from tests.maths.gaussian import box, coefficients, design, expectation, interval, log_mgf, run_length, samples
+from tests.maths.gaussian import (
+    box,
+    coefficients,
+    design,
+    expectation,
+    interval,
+    log_mgf,
+    run_length,
+    samples,
+)
 
 
 def paper(norm, radius, **keys):
-    return design(channels=30, mean={"set": "ball", "norm": norm, "center": 1, "radius": radius}, **keys).artifact
+    return design(
+        channels=30, mean={"set": "ball", "norm": norm, "center": 1, "radius": radius}, **keys
+    ).artifact
 
 
 @pytest.mark.parametrize(
@@ -24,7 +35,9 @@ def paper(norm, radius, **keys):
 def test_the_papers_examples(norm, radius, nearest, tight, analytic, method, unit):
     exact, bound = (paper(norm, radius, method=method, threshold=kind) for kind in ("tight", "analytic"))
     assert coefficients(exact)[0] == pytest.approx(np.full(30, nearest * unit / 2), rel=1e-5)
-    assert (exact.detectors[0].b, bound.detectors[0].b) == pytest.approx((tight * unit, analytic * unit), rel=1e-5)
+    assert (exact.detectors[0].b, bound.detectors[0].b) == pytest.approx(
+        (tight * unit, analytic * unit), rel=1e-5
+    )
     assert (exact.guarantee.kind, bound.guarantee.kind) == ("exact", "bound")
     assert len(encode(exact)) <= 1500
 
@@ -32,7 +45,9 @@ def test_the_papers_examples(norm, radius, nearest, tight, analytic, method, uni
 def test_a_two_sided_chart_has_the_run_lengths_of_the_r_package_spc():
     changes = [{"name": "up", "mean": box(1)}, {"name": "down", "mean": box(None, -1)}]
     normal = {"mean": 0, "covariance": 1}
-    found = compile_spec(Spec(name="x", channels=1, false_alarms={"arl": 167.68}, normal=normal, change=changes))
+    found = compile_spec(
+        Spec(name="x", channels=1, false_alarms={"arl": 167.68}, normal=normal, change=changes)
+    )
     assert [detector.b for detector in found.artifact.detectors] == pytest.approx([4, 4], rel=1e-4)
     assert found.outlooks[0].delay == pytest.approx(8.38, abs=0.005)
     assert found.artifact.guarantee.kind == "bound"
@@ -125,7 +140,9 @@ def test_min_samples_stops_fewer_wild_readings_from_raising(distance):
     assert found.artifact.guarantee.kind == "bound"
 
 
-@pytest.mark.parametrize("change", [{"mean": 1}, {"covariance": 3}, {"mean": 9}, {"mean": 2, "min_samples": 2}])
+@pytest.mark.parametrize(
+    "change", [{"mean": 1}, {"covariance": 3}, {"mean": 9}, {"mean": 2, "min_samples": 2}]
+)
 def test_the_curves_pass_through_the_design_and_slope_the_right_way(change):
     outlook = design(channels=3, **change).outlooks[0]
     by_size, by_arl = outlook.by_size(), outlook.by_arl()

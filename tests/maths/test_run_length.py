@@ -68,7 +68,7 @@ def test_against_a_simulation_with_weights_of_both_signs(b, cap):
         g = law.mean + (z**2 - 1) @ law.weights / 2 + z @ law.slopes
         S = S.clip(0) + g.clip(None, cap)
         lengths.append(len(S))
-        excess.extend(S[S >= b] - b)
-        S = S[S < b]
+        excess.extend(S[b <= S] - b)
+        S = S[b > S]
     assert run_length(law, b, cap) == pytest.approx(sum(lengths) / 40_000, rel=0.02)
     assert cap or overshoot(law, b) == pytest.approx(np.mean(excess), rel=0.02)

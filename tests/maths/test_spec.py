@@ -65,7 +65,10 @@ def test_a_spec_saved_on_windows(compiled, encoding):
         ("[31, 20]", '{ "°C" = 20, flow = 31 }'),
         ("{ flow = 29 }", "[29, inf]"),
         (DROP, DROP + "\ncovariance = 0.25"),
-        (DROP, 'mean = { set = "intersection", of = [{ set = "box", upper = { flow = 29 } }, { set = "box" }] }'),
+        (
+            DROP,
+            'mean = { set = "intersection", of = [{ set = "box", upper = { flow = 29 } }, { set = "box" }] }',
+        ),
         ('every = "30d"', "arl = 2592000"),
     ],
 )
@@ -160,7 +163,11 @@ MISTAKES = [
     (DROP, 'mean = { set = "hull", points = [] }', "is empty"),
     (DROP, 'mean = { set = "polytope", A = [1, 1], b = [1] }', "write a single row as"),
     (DROP, 'mean = { set = "polytope", A = [[1, 0], [-1, 0]], b = [0, -1] }', "mean is empty: no point"),
-    ("flow = 29", "flow = 31.6", r'"drop" overlaps the normal set: flow = 31\.\d+ is in both.\nLower .* below 31,'),
+    (
+        "flow = 29",
+        "flow = 31.6",
+        r'"drop" overlaps the normal set: flow = 31\.\d+ is in both.\nLower .* below 31,',
+    ),
     ("flow = 29", "flow = 31", '"drop" touches the normal set: flow = 31 is in both'),
     (DROP, 'mean = { set = "ball", center = [29, 22], radius = 2, norm = 2 }', "touches.*\nMove"),
     (DROP, 'mean = { set = "polytope", A = [[1, 1]], b = [52] }', "overlaps.*\nMove"),
@@ -187,7 +194,11 @@ def test_a_mistake_is_named_with_its_place_and_remedy(compiled, old, new, messag
     ("normal", "change", "message"),
     [
         ((0, interval(1, 2)), {"covariance": interval(1.5, 3)}, "overlaps.*\nMove the change's covariance"),
-        ((box(-1, 1), 1), {"covariance": 1.5}, "can mimic.*\nIt has one if the sets of means are 50% as wide"),
+        (
+            (box(-1, 1), 1),
+            {"covariance": 1.5},
+            "can mimic.*\nIt has one if the sets of means are 50% as wide",
+        ),
         ((box(None, 1), 1), {"covariance": 3}, "unbounded.*\nGive normal.mean a lower and an upper limit"),
         ((0, 1), {"covariance": interval(0, 0)}, "no member that is positive definite"),
         ((0, lambda X: [X >> 1]), {"mean": 3}, "normal.covariance has no upper limit"),
