@@ -243,7 +243,10 @@ def block(state_dir):
     ],
 )
 def test_a_damaged_store_is_reported_and_detection_goes_on(rig, damage, words):
-    rig.start().stop()
+    rig.start()
+    rig.send(GOOD, topic="plant/p2/pump")
+    rig.state(samples=1)
+    rig.service.stop()
     damage(rig.state_dir)
     rig.start()
     rig.send(LOW, LOW, LOW)
