@@ -93,10 +93,11 @@ def test_a_wrong_answer_from_the_search_costs_delay_but_not_the_promise(monkeypa
     def careless(normal, changed, metric):
         yield pair.Pair.of(np.array([0.0, 0.3]), np.array([3.0, 0.9]), metric)
 
+    best = design(1, mean=3).outlooks[0].delay
     monkeypatch.setattr(affine, "pairs", careless)
     found = design(box(-1, 1), channels=2, mean=box([3, -1], [4, 1]))
     assert log_mgf(found.artifact, np.ones(2), np.eye(2)) == pytest.approx(0, abs=1e-12)
-    assert found.outlooks[0].delay > design(1, mean=3).outlooks[0].delay
+    assert found.outlooks[0].delay > best
 
 
 def test_the_promise_holds_at_the_worst_member_and_at_members_that_wander():
