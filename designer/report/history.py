@@ -14,13 +14,14 @@ from edge_runtime.quadratic import Array
 
 _COLUMNS = 1000
 _MOST_CHANNELS = 64
-_ONE_SCREEN = 8  # of more channels than this, those that incidents name go first
+_ONE_SCREEN = 8  # of more channels than this, those that incidents name go first, and the rest fold away
 
 
 @dataclass(frozen=True)
 class History:
     statistic: Chart
     channels: list[Chart]
+    folded: list[Chart]
     named: set[str]  # the channels that an incident names
     bands: str  # SVG path data that covers the incidents
 
@@ -38,7 +39,8 @@ def history(replay: Replay) -> History:
     statistic = Chart(
         axis, level, [Line("statistic", thin.path(level.place(thin.extremes(replay.nearness))))], label
     )
-    return History(statistic, strips, set(named), _bands(replay.incidents(), recording, axis.place(x)))
+    bands = _bands(replay.incidents(), recording, axis.place(x))
+    return History(statistic, strips[:_ONE_SCREEN], strips[_ONE_SCREEN:], set(named), bands)
 
 
 def _abscissa(recording: Recording) -> tuple[Array, Axis, str]:
@@ -62,7 +64,8 @@ class _Thinner:
 
     def extremes(self, values: Array) -> Array:
         low, high = (extreme.reduceat(values, self._starts) for extreme in (np.fmin, np.fmax))
-        return np.column_stack([low, high]).ravel()
+        falls = values[self._starts] > values[np.append(self._starts[1:], len(values)) - 1]
+        return np.where(falls, [high, low], [low, high]).T.ravel()
 
     def path(self, heights: Array) -> str:
         needed = np.ones(len(heights), bool)

@@ -2,7 +2,8 @@
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -44,11 +45,11 @@ def report(
 
 
 def _promise(design: Design) -> dict[str, Any]:
-    artifact, period = design.artifact, design.artifact.sample_period
+    artifact, period, arl = design.artifact, design.artifact.sample_period, design.artifact.guarantee.arl
     drawn = _typical(design.outlooks)
     with stage("Working out delays", 2 * len(drawn)) as advance:
         by_size = {outlook.name: _work_out(outlook.by_size, advance) for outlook in drawn}
-        by_arl = {outlook.name: _work_out(outlook.by_arl, advance) for outlook in drawn}
+        by_arl = {o.name: _as_promised(_work_out(o.by_arl, advance), o.delay, arl) for o in drawn}
     delays = [outlook.delay for outlook in design.outlooks]
     return {
         "design": design,
@@ -57,7 +58,9 @@ def _promise(design: Design) -> dict[str, Any]:
         "version": __version__,
         "delays": _range(min(delays), max(delays), period) if delays else None,
         "by_size": charts.by_size(by_size, period),
-        "by_interval": charts.by_interval(by_arl, artifact.guarantee.arl, period),
+        "by_interval": charts.by_interval(by_arl, arl, period),
+        "if_doubled": _effect(by_size.values(), 1.0, 2.0),
+        "if_stricter": _effect(by_arl.values(), arl, 10 * arl),
     }
 
 
@@ -65,6 +68,23 @@ def _work_out(curve: Callable[[], Curve], advance: Callable[[float], None]) -> C
     result = curve()
     advance(1)
     return result
+
+
+def _as_promised(curve: Curve, delay: float, arl: float) -> Curve:
+    """Detectors share the promise, so each one's own interval is longer. Scale it back to the promise."""
+    own = [x for x, value in zip(curve.x, curve.delay, strict=True) if math.isclose(value, delay)]
+    factor = min((arl / x for x in own), key=lambda ratio: abs(math.log(ratio)), default=1.0)
+    return replace(curve, x=tuple(factor * x for x in curve.x))
+
+
+def _effect(curves: Iterable[Curve], here: float, there: float) -> float | None:
+    """The factor by which the middling curve's delay changes between two values of x."""
+    logs = [
+        np.diff(np.interp(np.log([here, there]), np.log(curve.x), np.log(curve.delay)))
+        for curve in curves
+        if curve.x and curve.x[0] <= here and there <= curve.x[-1] and np.isfinite(curve.delay).all()
+    ]
+    return float(np.exp(np.median(logs))) if logs else None
 
 
 def _typical(outlooks: tuple[Outlook, ...]) -> list[Outlook]:

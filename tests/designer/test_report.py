@@ -10,7 +10,9 @@ import pytest
 from click.testing import CliRunner
 
 from designer.cli import main
+from designer.design import Curve
 from designer.report import axes, report
+from designer.report.page import _as_promised
 from tests.designer.designs import EPOCH, design, rising, step
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
@@ -67,11 +69,11 @@ def test_a_browser_draws_the_charts_and_shows_markup_as_text(tmp_path):
 def test_the_page_states_the_promise_and_needs_no_other_file(tmp_path):
     source = page(tmp_path, rising(["flow"]))
     for phrase in (
-        "one in 30 days", "a proven bound", "Samples are independent.", "flow is coarse.", "flow up by 2 7 s",
-        "Delay against size of change", "Delay against false-alarm interval",
+        "one in 30 days", "Proven, if", "Samples are independent.", "flow is coarse.", "flow up by 2 7 s",
+        "takes 36% as long", "add about 16%", "Delay against size of change", "Delay against false-alarm interval",
     ):  # fmt: skip
         assert phrase in words(source)
-    assert "The recording" not in source and not re.search(r"src=|href=|url\(|@import|://", source)
+    assert "What is found" not in source and not re.search(r"src=|href=|url\(|@import|://", source)
 
 
 def test_without_a_period_or_times_everything_counts_samples(tmp_path):
@@ -92,6 +94,12 @@ def test_of_very_many_channels_the_ones_that_moved_are_drawn(tmp_path):
     source = page(tmp_path, rising(channels[::-1]), step(tmp_path / "a.csv", channels))
     assert "<title>x0</title>" in source and "64 channels are drawn" in source
     assert source.count('class="line') == 1 + 64 + 2 * 6 and "190 more changes" in source
+    assert source.index("<title>x0</title>") < source.index("<summary>56 more channels")
+
+
+def test_with_several_changes_each_curve_meets_the_promise_at_its_stated_delay():
+    shared = Curve("Of one detector among three", (300, 3000, 30000), (6, 8, 10))
+    assert _as_promised(shared, 8, 1000).x == pytest.approx((100, 1000, 10000))
 
 
 @pytest.mark.parametrize(
