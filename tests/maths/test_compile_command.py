@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -6,7 +7,9 @@ import time
 from pathlib import Path
 
 import psutil
+import pytest
 from click.testing import CliRunner
+from rich.cells import cell_len
 
 from designer.cli import main
 
@@ -33,6 +36,19 @@ def test_the_summary_speaks_in_the_users_units(tmp_path):
     assert "at most one in 30 days on average (exact, if the spec holds)" in lines[1]
     assert lines[2].startswith("flow-drop") and "within 7.34 s on average" in lines[2]
     assert lines[3].strip() == "Volume Flow RateRMS goes from 31.5 to 30.5"
+
+
+@pytest.mark.parametrize("columns", [60, 100])
+def test_the_summary_stays_in_its_columns_whatever_the_names(tmp_path, monkeypatch, columns):
+    monkeypatch.setenv("COLUMNS", str(columns))
+    monkeypatch.chdir(tmp_path)
+    long = "the door of the cold room was left open overnight"
+    text = (ARTIFACTS / "cold-room.toml").read_text("utf-8")
+    Path("a.toml").write_text(text.replace("too-warm", long).replace("too-cold", "低温"), "utf-8")
+    lines = compile_("a.toml").stdout.splitlines()
+    lines.remove(long)
+    assert max(map(cell_len, lines)) <= columns
+    assert {cell_len(re.match(r".*?   +", line)[0]) for line in lines} == {15, 17}  # 17 continues
 
 
 def test_a_mistake_leaves_the_old_artifact_and_the_spec_alone(tmp_path):
