@@ -1,9 +1,10 @@
 #!/bin/sh
 # Install or upgrade cusum-edge from this checkout, on Debian, Ubuntu or Raspberry Pi OS.
 #
-#   sudo systemd/install.sh [ARTIFACT]...
+#   sudo systemd/install.sh [ARTIFACT]... [KEY.pub]
 #
-# The artifacts are copied beside the config. An existing config, password and state are left alone.
+# The files are copied beside the config. An existing config, password and state are kept.
+# With KEY.pub, from cusum-design keygen, the device takes updates that are signed with KEY.
 # PYTHON names the interpreter, EXTRAS the package's extras, and DESTDIR a root to stage the files under.
 set -eu
 umask 022
@@ -19,11 +20,22 @@ fail() {
     exit 1
 }
 
-case ${1:-} in -h | --help) sed -n '2,7s/^# \{0,1\}//p' "$0" && exit ;; esac
+case ${1:-} in -h | --help) sed -n '2,8s/^# \{0,1\}//p' "$0" && exit ;; esac
 [ -n "$root" ] || [ "$(id -u)" = 0 ] || fail "run this as root: sudo $0"
-for artifact in "$@"; do
-    [ -f "$artifact" ] || fail "$artifact is no file. Name artifacts written by cusum-design compile."
+key=
+for file in "$@"; do
+    [ -f "$file" ] || fail "$file is no file. Name artifacts written by cusum-design compile."
+    ! grep -q 'PRIVATE KEY-----' -- "$file" || fail "$file is a private key. Take it off the device, and give the .pub file."
+    case $file in *.pub)
+        [ -z "$key" ] || fail "a device trusts one key, but $key and $file are given. Leave one out."
+        key=$file
+        ;;
+    esac
 done
+has_updates() { grep -qs '^[[:space:]]*\[updates\]' "$etc/edge.toml"; }
+if [ -n "$key" ] || has_updates; then
+    EXTRAS=updates${EXTRAS:+,$EXTRAS}
+fi
 "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
     fail "Python 3.11 or later is needed. Install it, and name it: sudo PYTHON=python3.11 $0"
 if [ -z "$root" ] && ! "$python" -c 'import ensurepip' 2>/dev/null; then
@@ -39,9 +51,15 @@ ln -sf /opt/cusum-edge/bin/cusum-edge "$root/usr/local/bin/cusum-edge"
 install -m 644 "$here/cusum-edge.service" "$root/etc/systemd/system/"
 [ -e "$etc/edge.toml" ] || install -m 644 "$here/edge.toml" "$etc/"
 [ -e "$etc/password" ] || install -m 600 /dev/null "$etc/password"
-for artifact in "$@"; do
-    cmp -s "$artifact" "$etc/$(basename "$artifact")" || install -m 644 -- "$artifact" "$etc/"
+for file in "$@"; do
+    case $file in *.pub) copy=$etc/fleet.pub ;; *) copy=$etc/$(basename -- "$file") ;; esac
+    cmp -s -- "$file" "$copy" || install -m 644 -- "$file" "$copy"
 done
+if [ -n "$key" ] && ! has_updates; then
+    printf '\n[updates]\npublic_key = "fleet.pub"\n' >>"$etc/edge.toml"
+elif [ -n "$key" ] && ! grep -q '^[[:space:]]*public_key.*["/]fleet\.pub"' "$etc/edge.toml"; then
+    echo "The config names another key. To trust the new one, set public_key = \"fleet.pub\" in $etc/edge.toml"
+fi
 
 if [ -n "$root" ] || [ ! -d /run/systemd/system ]; then
     echo "The files are in place. Where systemd runs: systemctl enable --now cusum-edge"

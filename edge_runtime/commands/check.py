@@ -8,6 +8,7 @@ from edge_runtime.config.feed import Plan
 from edge_runtime.config.file import load_plans
 from edge_runtime.errors import CusumError, printable
 from edge_runtime.notices import log
+from edge_runtime.update import key_id
 
 _LISTED = 12
 
@@ -28,6 +29,8 @@ def command(config: Path) -> None:
             f"{config} is good. It publishes under {settings.topics.base}/ at {settings.broker.address}"
         )
     )
+    if settings.update_key:
+        click.echo(f"It takes updates signed with the key {key_id(settings.update_key)}, in place of these:")
     for plan in plans:
         for line in _describe(plan):
             click.echo(printable(line))

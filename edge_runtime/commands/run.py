@@ -20,6 +20,7 @@ from edge_runtime.version import __version__
 )
 @click.option("--device", metavar="NAME", help="This device's name in topics.  [default: the host name]")
 @click.option("--state-dir", type=PATH, metavar="DIR", help="Where state and unsent alarms are kept.")
+@click.option("--home-assistant", is_flag=True, default=None, help="Announce each stream to Home Assistant.")
 @config_option
 @broker_options
 def command(

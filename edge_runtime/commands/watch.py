@@ -16,7 +16,14 @@ from edge_runtime.payloads.formats import decode
 from edge_runtime.service.status import TROUBLE
 from edge_runtime.signals import Signals
 
-_COLOURS = {"RAISED": "red", "alarm": "red", "offline": "red", "stale": "yellow", "warning": "yellow"}
+_COLOURS = {
+    "RAISED": "red",
+    "alarm": "red",
+    "offline": "red",
+    "refused": "red",
+    "stale": "yellow",
+    "warning": "yellow",
+}
 
 Line = tuple[str, str]  # a keyword, and the rest
 
@@ -79,6 +86,8 @@ class _Viewer(Listener):
             lines = [("removed", "")]
         elif kind == "alarm":
             lines = [_event(message)]
+        elif kind == "answer":  # the status shows what an accepted update has changed
+            lines = [] if message["accepted"] else [("refused", message["reason"])]
         else:
             before = self._shown.get(place, [])
             self._shown[place] = lines = _status(message) if kind == "status" else _state(message)
@@ -104,12 +113,17 @@ def _state(state: dict[str, Any]) -> list[Line]:
     return [(state["state"], ", ".join(state.get("detectors", [])))]
 
 
+def _artifact(item: dict[str, Any]) -> str:
+    monitor = "" if item["monitor"] == item["name"] else f" as {item['monitor']}"
+    return f"{item['name']} ({item['fingerprint']}{', deployed' if item.get('deployed') else ''}){monitor}"
+
+
 def _status(status: dict[str, Any]) -> list[Line]:
-    artifacts = ", ".join(f"{item['name']} ({item['fingerprint']})" for item in status.get("artifacts", []))
+    artifacts = ", ".join(map(_artifact, status.get("artifacts", [])))
     online = status["status"] == "online"
     trouble = [name.replace("_", " ") for name in TROUBLE if online and status.get("counters", {}).get(name)]
     return [
-        (status["status"], f"runs {artifacts}" if online and artifacts else ""),
+        (status["status"], f"{'runs' if online else 'ran'} {artifacts}" if artifacts else ""),
         *(("warning", text) for text in status.get("warnings", []) if online),
         *([("counted", ", ".join(trouble))] if trouble else []),
     ]

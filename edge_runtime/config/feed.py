@@ -46,6 +46,7 @@ class Plan:
     fingerprint: str
     wiring: str  # changes when the streams would stand for other sensors
     warnings: tuple[str, ...]
+    deployed: bool = False  # the artifact came in an update, and stands in for the config's file
 
 
 def make_plan(settings: MonitorSettings, artifact: Artifact) -> Plan:

@@ -3,14 +3,19 @@
 import socket
 from dataclasses import dataclass, fields
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from edge_runtime.artifact_file import load
 from edge_runtime.config.broker import Broker, read_broker
 from edge_runtime.config.feed import Plan, make_plan
+from edge_runtime.config.keys import read_update_key
 from edge_runtime.config.monitor import MonitorSettings, read_monitor
 from edge_runtime.config.table import Table, read_toml
 from edge_runtime.errors import CusumError, printable
 from edge_runtime.mqtt.topics import Topics, check_name, check_prefix
+
+if TYPE_CHECKING:
+    from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,7 @@ class Config:
     monitors: tuple[MonitorSettings, ...]
     limits: Limits
     report_every: float  # seconds between updates of a status or state in which only numbers changed
+    update_key: "Ed25519PublicKey | None"
     notes: tuple[str, ...]
 
 
@@ -36,14 +42,17 @@ def load_config(path: Path) -> Config:
 
 
 def read_config(table: Table, notes: list[str]) -> Config:
-    table.allow(["device", "prefix", "report_every", "broker", "limits", "monitor"])
+    table.allow(
+        ["device", "prefix", "report_every", "home_assistant", "broker", "limits", "monitor", "updates"]
+    )
     device = table.parse("device", check_name) or socket.gethostname()
     return Config(
-        Topics(table.parse("prefix", check_prefix) or "cusum", device),
+        Topics(table.parse("prefix", check_prefix) or "cusum", device, _discovery_prefix(table)),
         read_broker(table.table("broker")),
         tuple(map(read_monitor, table.tables("monitor"))),
         _limits(table.table("limits")),
         table.duration("report_every") or 10.0,
+        read_update_key(table.table("updates")) if "updates" in table.values else None,
         tuple(notes),
     )
 
@@ -63,6 +72,13 @@ def load_plans(config: Config) -> list[Plan]:
             )
             raise CusumError(printable(text))
     return list(plans.values())
+
+
+def _discovery_prefix(table: Table) -> str | None:
+    value = table.values.get("home_assistant")
+    if type(value) is str and value.strip().lower() not in ("true", "false", "yes", "no", "on", "off"):
+        return table.parse("home_assistant", check_prefix)
+    return "homeassistant" if table.get("home_assistant", bool) else None
 
 
 def _limits(table: Table) -> Limits:

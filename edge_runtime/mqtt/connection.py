@@ -45,6 +45,7 @@ class Connection:
         self.filters: list[str] = []
         self.obsolete: set[str] = set()  # filters that the broker's session may still hold
         self.refused: list[str] = []
+        self.failure = ""  # why the last connection or attempt ended
         self.redeliveries = Redeliveries()
         self._listener, self._notices = listener, notices
         self._link: Link | None = None
@@ -110,8 +111,10 @@ class Connection:
         if (link := self._link) is None:
             if now >= self._retry_at:
                 self._open()
-            else:
+            elif wake:
                 select.select(wake, [], [], min(seconds, self._retry_at - now))
+            else:  # Windows refuses to select on nothing
+                time.sleep(min(seconds, self._retry_at - now))
             return
         if link.wait(seconds, wake):
             link.read(self.limit)
@@ -188,7 +191,7 @@ class Connection:
         self._listener.on_message(topic, payload, flags & RETAIN == RETAIN)
 
     def _lost(self, cause: str) -> None:
-        now, address = time.monotonic(), self.broker.address
+        now, address, self.failure = time.monotonic(), self.broker.address, cause
         if self._accepted:
             self._ejections = self._ejections + 1 if now < self._accepted + _BRIEF else 0
             self._failures = 0

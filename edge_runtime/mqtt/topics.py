@@ -1,5 +1,6 @@
 """Topic filters, and the topics on which a device publishes."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from urllib.parse import quote
@@ -86,6 +87,7 @@ def _covers(wide: str, narrow: str) -> bool:
 class Topics:
     prefix: str
     device: str
+    home_assistant: str | None = None  # its discovery prefix
 
     @property
     def base(self) -> str:
@@ -101,10 +103,32 @@ class Topics:
     def state(self, stream: str) -> str:
         return f"{self.base}/{stream}/state"
 
-    def is_output(self, topic: str) -> bool:
-        """Whether this or another device publishes it, so that a filter such as # must pass it over."""
-        return any(match(topic_filter, topic) is not None for topic_filter in output_filters(self.prefix))
+    def update(self, artifact: str) -> str:
+        return f"{self.base}/{escape(artifact)}/update"
+
+    def answer(self, artifact: str) -> str:
+        return f"{self.base}/{escape(artifact)}/answer"
+
+    @property
+    def updates(self) -> str:
+        return f"{self.base}/+/update"
+
+    def discovery(self, component: str, stream: str) -> str:
+        node = f"{_slug(self.prefix)}-{_slug(self.device)}"
+        return f"{self.home_assistant}/{component}/{node}/{_slug(stream)}/config"
+
+    def is_ours(self, topic: str) -> bool:
+        """Whether it serves this or another device, so that a filter such as # must pass it over."""
+        filters = [*output_filters(self.prefix), f"{self.prefix}/+/+/update"]
+        if self.home_assistant:
+            filters.append(f"{self.home_assistant}/+/+/+/config")
+        return any(match(topic_filter, topic) is not None for topic_filter in filters)
+
+
+def _slug(name: str) -> str:
+    """In the letters that Home Assistant allows in an id. Different names stay different."""
+    return re.sub("[^A-Za-z0-9-]", lambda found: f"_{found[0].encode(errors='replace').hex()}", name)
 
 
 def output_filters(prefix: str, device: str = "+") -> list[str]:
-    return [f"{prefix}/{device}/{rest}" for rest in ("status", "+/state", "+/alarm")]
+    return [f"{prefix}/{device}/{rest}" for rest in ("status", "+/state", "+/alarm", "+/answer")]

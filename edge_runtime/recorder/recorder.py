@@ -119,7 +119,7 @@ class Recorder(Listener):
         if (
             not source.survey
             or len(payload) > self._config.limits.payload_bytes
-            or self._config.topics.is_output(topic)
+            or self._config.topics.is_ours(topic)
         ):
             return []
         return source.survey.look(topic, payload)

@@ -2,6 +2,7 @@
 
 import os
 import time
+from functools import partial
 from math import inf
 from types import MethodType
 
@@ -9,6 +10,7 @@ from edge_runtime.config.file import Config
 from edge_runtime.events import Event
 from edge_runtime.mqtt.topics import Topics
 from edge_runtime.notices import Notices
+from edge_runtime.service.discovery import ENTITIES, announcement
 from edge_runtime.service.publisher import Payload, Publisher
 from edge_runtime.service.stream import Stream
 
@@ -20,6 +22,7 @@ class Reports:
         self.config = config
         self._publisher, self._notices = publisher, notices
         self._describe = self._state  # bound to each waiting stream, at a third of a closure's size
+        self.announced: set[str] = set()  # to Home Assistant, on this connection
         self._salt = os.urandom(8).hex()
 
     def event(self, stream: str, artifact: str, event: Event) -> None:
@@ -37,6 +40,7 @@ class Reports:
         Before the first sample there is nothing to say, unless `at_once` replaces an old state.
         """
         if at_once or not stream.blank:
+            self._announce(stream.name)
             self._publisher.retain(self.config.topics.state(stream.name), MethodType(self._describe, stream))
 
     def due(self, stream: Stream) -> float:
@@ -49,7 +53,19 @@ class Reports:
 
     def hide(self, stream: str, topics: Topics | None = None) -> None:
         """Remove a stream's retained topics, under the device's present name or an earlier one."""
-        self._publisher.withdraw((topics or self.config.topics).state(stream))
+        topics = topics or self.config.topics
+        self.announced.discard(stream)
+        for component in ENTITIES if topics.home_assistant else ():
+            self._publisher.withdraw(topics.discovery(component, stream))
+        self._publisher.withdraw(topics.state(stream))
+
+    def _announce(self, stream: str) -> None:
+        topics = self.config.topics
+        if topics.home_assistant and stream not in self.announced:
+            self.announced.add(stream)
+            for component in ENTITIES:
+                payload = partial(announcement, topics, stream, component)
+                self._publisher.retain(topics.discovery(component, stream), payload)
 
     def _state(self, stream: Stream) -> Payload:
         stream.published = (_gist(stream), stream.monitor.nearness, time.monotonic())

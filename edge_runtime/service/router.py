@@ -118,7 +118,7 @@ class Router:
         routes = [
             _Route(feed, reader, levels)
             for topic_filter, feed, reader in self._inputs
-            if (levels := match(topic_filter, text)) is not None and not self._topics.is_output(text)
+            if (levels := match(topic_filter, text)) is not None and not self._topics.is_ours(text)
         ]
         if self._cached > _CACHED_BYTES:
             self.forget_routes()

@@ -11,13 +11,15 @@ from edge_runtime.mqtt.connection import Connection, Listener
 from edge_runtime.mqtt.topics import Topics, match
 from edge_runtime.notices import Notices, log
 from edge_runtime.service import session, state_dir, systemd
-from edge_runtime.service.publisher import Publisher, encode
+from edge_runtime.service.publisher import Payload, Publisher, encode
 from edge_runtime.service.reports import Reports
 from edge_runtime.service.router import Router
-from edge_runtime.service.status import Status
+from edge_runtime.service.status import Status, running
 from edge_runtime.service.store import Store, stored_keys
 from edge_runtime.service.streams import Streams
+from edge_runtime.service.updates import Updates
 from edge_runtime.signals import Signals
+from edge_runtime.update import update_id
 
 CHECKPOINT = 60.0  # seconds between writes while no event comes
 
@@ -31,13 +33,14 @@ class Service(Listener):
     def __init__(self, setup: Setup, load: Callable[[], Setup], folder: Path) -> None:
         """`load` reads the set-up again, for SIGHUP."""
         self.config, plans = setup
-        self._load, self._reload_problem = load, ""
+        self._load, self._reload_problem, self._update_problem = load, "", ""
         self.notices = notices = Notices()
         self.store = Store(folder, notices)
         self.publisher = Publisher(self.store, notices, self.config.limits.outbox)
         self.reports = Reports(self.config, self.publisher, notices)
         self.streams = Streams(self.store, self.reports, notices)
         self.status = Status(self.reports, self.streams, self.publisher, notices, self._warnings)
+        self.updates = Updates(self.store)
         self.store.refill = self._store_everything
         self._requests = state_dir.Requests(folder, self._reset)
         self._watchdog = systemd.Watchdog()
@@ -47,8 +50,10 @@ class Service(Listener):
         last = session.Session.load(self.store, self.config)
         self._connection = self._connect(last.filters)
         self._connection.redeliveries.expect(last.handled)
-        self._leave(Topics(last.prefix, last.device), stored_keys(folder, "stream") or [])
-        self.streams.load(plans)
+        self._leave(
+            Topics(last.prefix, last.device, last.home_assistant), stored_keys(folder, "stream") or []
+        )
+        self.streams.load(self.updates.overlay(plans))
         self._route()
 
     def run(self, signals: Signals) -> None:
@@ -83,6 +88,7 @@ class Service(Listener):
 
     def on_open(self) -> None:
         self.publisher.rewind()
+        self.reports.announced.clear()
         self.streams.resume()
 
     def on_subscribed(self) -> None:
@@ -104,6 +110,36 @@ class Service(Listener):
         levels = match(self.config.topics.state("+"), topic)
         if retained and payload and levels and levels[0] not in self.streams.by_name:
             self.reports.hide(levels[0])
+        elif match(self.config.topics.updates, topic):
+            self._update_problem = ""
+            if payload:
+                answer = {
+                    "id": update_id(payload),
+                    "device": self.config.topics.device,
+                    **self._update(payload),
+                }
+                self._connection.publish(f"{topic.removesuffix('update')}answer", encode(answer), False)
+
+    def _update(self, message: bytes) -> Payload:
+        """The update is stored before the swap, so after a kill the next start finishes it."""
+        try:
+            name, new = self.updates.accept(message, self.config)
+        except CusumError as error:
+            self._update_problem = f"An update was refused. {error}"
+            self.notices.count("refused_updates", self._update_problem)
+            return {"accepted": False, "reason": str(error)}
+        before = [plan.fingerprint for plan in self.streams.plans.values()]
+        if new:
+            self.apply(self.config, self.updates.plans())
+            self.status.show()
+            self.publisher.pump(self._connection)
+            log(f'Accepted an update of "{name}".')
+        plans = self.streams.plans.values()
+        return {
+            "accepted": True,
+            "changed": before != [plan.fingerprint for plan in plans],
+            "artifacts": [running(plan) for plan in plans if plan.artifact.name == name],
+        }
 
     def _tick(self, now: float) -> None:
         self._tick_at = now + _TICK
@@ -126,6 +162,7 @@ class Service(Listener):
     def _store_everything(self) -> None:
         self.streams.checkpoint(everything=True)
         self.publisher.store_all()
+        self.updates.store_all()
         session.save(self.store, self.config, self._connection)
 
     def _connect(self, earlier_filters: list[str]) -> Connection:
@@ -141,8 +178,13 @@ class Service(Listener):
         feeds = [plan.feed for plan in plans]
         limit = config.limits.payload_bytes
         self._router = Router(feeds, config.topics, limit, self.notices, self.streams.find, self._on_other)
-        self._connection.subscribe(self._router.filters)
+        self._connection.subscribe(
+            [*self._router.filters, *([config.topics.updates] if config.update_key else [])]
+        )
         session.save(self.store, config, self._connection)
+        for plan in plans:
+            if plan.deployed:
+                log(f"{plan.feed.name} runs the deployed artifact {plan.fingerprint}, in place of its file.")
         for text in (*config.notes, *(warning for plan in plans for warning in plan.warnings)):
             log(f"warning: {text}")
 
@@ -155,14 +197,14 @@ class Service(Listener):
 
     def _reload(self) -> None:
         try:
-            setup = self._load()
+            config, files = self._load()
         except CusumError as error:
             self._reload_problem = f"The reload failed, so the old set-up goes on. {error}"
             self.notices.counters["failed_reloads"] += 1
             log(f"warning: {self._reload_problem}")
             return
         self._reload_problem = ""
-        self.apply(*setup)
+        self.apply(config, self.updates.overlay(files))
         log(f"Reloaded. Monitors: {', '.join(self.streams.plans)}.")
 
     def _reset(self, name: str, forget: bool) -> None:
@@ -175,9 +217,8 @@ class Service(Listener):
 
     def _warnings(self) -> list[str]:
         of_plans = [warning for plan in self.streams.plans.values() for warning in plan.warnings]
-        return list(
-            filter(None, [*self.store.warnings, *self._connection.warnings, self._reload_problem, *of_plans])
-        )
+        own = filter(None, [self._reload_problem, self._update_problem])
+        return [*self.store.warnings, *self._connection.warnings, *own, *of_plans]
 
     def _stop(self) -> None:
         systemd.notify("STOPPING=1")

@@ -16,6 +16,7 @@ from edge_runtime.service.store import Store
 class Session:
     prefix: str
     device: str
+    home_assistant: str | None = None
     filters: list[str] = field(default_factory=list)  # the broker's session outlives the config
     handled: list[int] = field(default_factory=list)  # marks of messages that may be redelivered
 
@@ -23,7 +24,7 @@ class Session:
     def load(cls, store: Store, config: Config) -> "Session":
         if content := dict(store.rows("meta")).get("session"):
             return cls(**msgpack.unpackb(content))
-        return cls(config.topics.prefix, config.topics.device)
+        return cls(**asdict(config.topics))
 
 
 def save(store: Store, config: Config, connection: Connection) -> None:

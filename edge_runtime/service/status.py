@@ -6,17 +6,20 @@ from collections.abc import Callable
 from itertools import islice
 
 from edge_runtime.artifact_file import FORMAT_VERSION
+from edge_runtime.config.feed import Plan
 from edge_runtime.notices import Notices
 from edge_runtime.service.publisher import Payload, Publisher
 from edge_runtime.service.reports import Reports
 from edge_runtime.service.streams import Streams
 from edge_runtime.times import rfc3339
+from edge_runtime.update import key_id
 from edge_runtime.version import __version__
 
 TRAFFIC = ("messages", "samples", "events", "repeats")
 TROUBLE = (
     "bad_messages", "bad_readings", "bad_times", "too_large", "too_deep", "refused_streams", "dropped_events",
-    "store_errors", "failed_reloads", "failed_connections", "disconnections", "internal_errors",
+    "store_errors", "failed_reloads", "refused_updates", "failed_connections", "disconnections",
+    "internal_errors",
 )  # fmt: skip
 
 _MOST_WARNINGS = 20
@@ -24,6 +27,15 @@ _MOST_WARNINGS = 20
 
 def offline(device: str) -> Payload:
     return {"status": "offline", "device": device}
+
+
+def running(plan: Plan) -> Payload:
+    return {
+        "monitor": plan.feed.name,
+        "name": plan.artifact.name,
+        "fingerprint": plan.fingerprint,
+        "deployed": plan.deployed,
+    }
 
 
 class Status:
@@ -58,10 +70,8 @@ class Status:
             "time": rfc3339(int(time.time())),
             "started": self._started,
             "versions": {"runtime": __version__, "artifact_format": FORMAT_VERSION},
-            "artifacts": [
-                {"monitor": monitor, "name": plan.artifact.name, "fingerprint": plan.fingerprint}
-                for monitor, plan in self._streams.plans.items()
-            ],
+            "artifacts": list(map(running, self._streams.plans.values())),
+            "update_key": key_id(key) if (key := self._reports.config.update_key) else None,
             **self._numbers(),
             "warnings": self._warnings(),
         }

@@ -12,13 +12,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from designer.deploy import deploy, keygen
 from edge_runtime.config.broker import Broker, parse_url
 from edge_runtime.mqtt.link import Identity, Link
 from edge_runtime.mqtt.redeliveries import Redeliveries
 from edge_runtime.mqtt.topics import fewest, match
 from edge_runtime.mqtt.wire import Wire
 from tests.broker import free_port
-from tests.edge.rig import GOOD, LOW, STATE, Rig
+from tests.edge.rig import GOOD, LOW, STATE, Rig, pump
 
 DOCS = (Path(__file__).parents[2] / "docs/service.md").read_text()
 LOGIN = 'username = "gw"\npassword_file = "secret"'
@@ -59,7 +60,9 @@ def tls(keys, name="server"):
 
 
 def passwords(folder):
-    subprocess.run(["mosquitto_passwd", "-c", "-b", folder / "passwords", "gw", "sésame ouvre"], check=True)
+    (folder / "passwords").touch(0o600)
+    for user in ("gw", "dashboard", "deployer"):
+        subprocess.run(["mosquitto_passwd", "-b", folder / "passwords", user, "sésame ouvre"], check=True)
     return f"password_file {folder}/passwords\n"
 
 
@@ -122,8 +125,20 @@ def test_the_access_rules_in_the_docs_are_enough(behind, tmp_path):
     (tmp_path / "secret").write_text("sésame ouvre")
     rig = behind("mqtt", f"{passwords(tmp_path)}acl_file {tmp_path}/acl", LOGIN)
     rig.client.publish("cusum/gw/gone/state", {"state": "ok"}, retain=True)
+    keygen(tmp_path / "fleet")
+    rig.config.write_text(
+        f'home_assistant = true\n{rig.config.read_text()}[updates]\npublic_key = "fleet.pub"'
+    )
     assert_detects(rig)
     assert rig.broker.retained(STATE).keys() == {"cusum/gw/pump:p1/state"}
+    assert len(rig.broker.retained("homeassistant/#")) == 2
+
+    def deploy_as(user, wait):
+        login = {"username": user, "password_file": tmp_path / "secret"}
+        return deploy(pump(b=2.0), rig.broker.url, tmp_path / "fleet", "gw", wait=wait, **login)[0].status
+
+    rig.start()
+    assert [deploy_as("dashboard", 0), deploy_as("deployer", 30)] == ["unsent", "accepted"]
 
 
 def test_a_refused_subscription_is_reported(start_broker, tmp_path, edge):

@@ -28,7 +28,9 @@ def test_an_incident_goes_from_sensor_to_subscriber(any_broker, edge, tmp_path):
     service = edge("run", tmp_path / "pump.cusum", *options)
     status = client.wait(STATUS, status="online")
     assert status["versions"]["runtime"] == __version__
-    assert status["artifacts"] == [{"monitor": "pump", "name": "pump", "fingerprint": fingerprint(pump())}]
+    assert status["artifacts"] == [
+        {"monitor": "pump", "name": "pump", "fingerprint": fingerprint(pump()), "deployed": False}
+    ]
     rows = [GOOD, GOOD, LOW, LOW, LOW, LOW]
     for n, row in enumerate(rows):
         client.publish("plant/p1/pump", {**row, "time": 1772359200 + n})
@@ -282,3 +284,4 @@ def test_watch_shows_each_event_once_for_people_and_for_programs(rig, edge):
     assert [m for m in shown if m.get("id") == raised["id"]] == [
         {**raised, "topic": "cusum/gw/pump:p1/alarm", "type": "alarm"}
     ]
+    rig.client.clear()  # of this test's own malformed events

@@ -6,9 +6,11 @@ from pathlib import Path
 
 import pytest
 
+from designer.deploy import keygen
 from edge_runtime.artifact_file import save
 from edge_runtime.commands.options import BadSetup
 from edge_runtime.config.file import load_config, load_plans
+from edge_runtime.update import key_id
 from tests.edge.rig import pump
 
 FOLDER = Path(__file__).parents[2] / "systemd"
@@ -39,21 +41,33 @@ def test_a_bad_config_stops_the_restarts():
     assert f"RestartPreventExitStatus={BadSetup.exit_code}\n" in UNIT
 
 
-def test_the_installer_lays_out_a_working_config_and_keeps_an_edited_one(tmp_path):
+@pytest.fixture
+def install(tmp_path):
     python = tmp_path / "python"  # makes an environment whose pip installs nothing, so no network is needed
     python.write_text(
         '#!/bin/sh\n[ "$2" != venv ] || { mkdir -p "$3/bin"; ln -sf /bin/echo "$3/bin/pip"; }\n'
     )
     python.chmod(0o755)
     save(pump(), tmp_path / "pump.cusum")
+    environment = os.environ | {"DESTDIR": str(tmp_path / "root"), "PYTHON": str(python)}
+    return lambda *more: subprocess.check_output(
+        [FOLDER / "install.sh", "pump.cusum", *more], env=environment, cwd=tmp_path, text=True
+    )
+
+
+def test_the_installer_sets_up_updates_once_when_given_a_public_key(tmp_path, install):
+    identifier, config = keygen(tmp_path / "site"), tmp_path / "root/etc/cusum-edge/edge.toml"
+    with pytest.raises(subprocess.CalledProcessError):
+        install("site")
+    assert not config.exists()
+    assert "[updates]" not in install()
+    for more in (["site.pub"], ["site.pub"], []):
+        assert f"{FOLDER.parent}[updates]" in install(*more)
+        assert key_id(load_config(config).update_key) == identifier
+
+
+def test_the_installer_lays_out_a_working_config_and_keeps_an_edited_one(tmp_path, install):
     etc = tmp_path / "root/etc/cusum-edge"
-
-    def install():
-        environment = os.environ | {"DESTDIR": str(tmp_path / "root"), "PYTHON": str(python)}
-        return subprocess.check_output(
-            [FOLDER / "install.sh", tmp_path / "pump.cusum"], env=environment, text=True
-        )
-
     assert str(FOLDER.parent) in install()
     assert [plan.feed.name for plan in load_plans(load_config(etc / "edge.toml"))] == ["pump"]
     assert (etc / "password").stat().st_mode & 0o777 == 0o600

@@ -1,0 +1,30 @@
+"""`cusum-design keygen`."""
+
+from pathlib import Path
+
+import click
+
+from designer.deploy import keygen
+from edge_runtime.errors import printable
+
+
+@click.command("keygen")
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(path_type=Path),
+    metavar="KEY",
+    required=True,
+    help="The private key's file.",
+)
+def command(output: Path) -> None:
+    """Make the key pair that signs updates: KEY and KEY.pub. An existing file is never replaced."""
+    identifier = keygen(output)
+    for line in (
+        f"{output} is the private key, for `deploy --key`. Keep it secret, and keep a copy.",
+        f"{output}.pub is the public key ({identifier}). Copy it beside each device's config, and add there:",
+        "",
+        "[updates]",
+        f'public_key = "{output.name}.pub"',
+    ):
+        click.echo(printable(line))

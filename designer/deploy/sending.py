@@ -1,0 +1,173 @@
+"""One conversation with the broker: an update for each device goes out, and the answers come in."""
+
+import os
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+
+from edge_runtime import artifact_file
+from edge_runtime.artifact import Artifact
+from edge_runtime.config.file import Config
+from edge_runtime.errors import CusumError, suggest
+from edge_runtime.mqtt.connection import Connection, Listener
+from edge_runtime.mqtt.link import Identity
+from edge_runtime.mqtt.topics import Topics, escape
+from edge_runtime.notices import Notices
+from edge_runtime.payloads.formats import decode
+from edge_runtime.update import Update, sign, update_id, verify
+
+_BROKER_PATIENCE = 10.0  # seconds that the broker gets, however short the wait for devices
+_NO_KEY = "The device takes no updates. Add [updates] with a public_key to its config."
+
+
+@dataclass(frozen=True)
+class Answer:
+    """`waiting`: the broker keeps the update for the device. `unsent`: the broker did not take it."""
+
+    device: str
+    status: Literal["accepted", "refused", "waiting", "unsent"]
+    text: str
+    fingerprints: tuple[str, ...] = ()  # of what runs under the artifact's name, if it accepted
+
+
+@dataclass
+class _Delivery:
+    topics: Topics
+    sequence: int
+    message: bytes = b""
+    echoed: bool = False  # MQTT 3.1.1 acknowledges a denied message too, so only its echo is proof
+    answer: Answer | None = None
+
+
+class _Silent(Notices):
+    def say(self, kind: str, text: str, burst: int = 3) -> None:
+        """Trouble ends up in an error, or in the answers."""
+
+
+class Sending(Listener):
+    def __init__(
+        self,
+        config: Config,
+        artifact: Artifact,
+        key: Ed25519PrivateKey,
+        devices: list[str],
+        undo: bool,
+        new_channels: bool,
+    ) -> None:
+        self._artifact, self._content = artifact, artifact_file.encode(artifact)
+        self._key, self._undo, self._new_channels = key, undo, new_channels
+        self._prefix, now = config.topics.prefix, time.time_ns() // 1000
+        self._deliveries = {escape(name): _Delivery(Topics(self._prefix, name), now) for name in devices}
+        self._statuses: dict[str, dict[str, Any]] = {}
+        self._begun = False
+        identity = Identity(f"cusum-deploy-{os.urandom(5).hex()}")
+        self._connection = Connection(config.broker, identity, self, _Silent(), 2 * artifact_file.MAX_BYTES)
+        own = [(d.topics.update(artifact.name), d.topics.answer(artifact.name)) for d in self._all()]
+        self._connection.subscribe([f"{self._prefix}/+/status", *(topic for pair in own for topic in pair)])
+
+    def run(self, wait: float, advance: Callable[[float], None]) -> list[Answer]:
+        connection, answered = self._connection, 0
+        try:
+            self._connect()
+            start = time.monotonic()
+            while not self._is_over(time.monotonic() - start, wait):
+                connection.poll(0.05, [])
+                before, answered = answered, sum(d.answer is not None for d in self._all())
+                advance(answered - before)
+        finally:
+            connection.close()
+        return [delivery.answer or self._silence(delivery) for delivery in self._all()]
+
+    def on_subscribed(self) -> None:
+        if not self._connection.refused:
+            self._begun = True
+            for delivery in self._all():
+                if delivery.answer is None:
+                    self._send(delivery)
+
+    def on_message(self, topic: bytes, payload: bytes, retained: bool) -> None:
+        device, *_, kind = topic.decode(errors="replace").removeprefix(f"{self._prefix}/").split("/")
+        delivery = self._deliveries.get(device)
+        with suppress(ValueError, LookupError, TypeError):  # what is not one of our messages
+            if kind == "status":
+                self._statuses[device] = status = {**decode("json", payload, 0)}
+                if delivery and status["status"] == "online" and status["update_key"] is None:
+                    self._refused(delivery, _NO_KEY)
+            elif delivery and not delivery.answer:
+                if kind == "update":
+                    self._on_update(delivery, payload, retained)
+                else:
+                    self._on_answer(delivery, decode("json", payload, 0))
+
+    def _all(self) -> list[_Delivery]:
+        return list(self._deliveries.values())
+
+    def _connect(self) -> None:
+        connection, deadline = self._connection, time.monotonic() + _BROKER_PATIENCE
+        while not (connection.ready or connection.failure or time.monotonic() > deadline):
+            connection.poll(0.05, [])
+        if connection.refused:
+            raise CusumError(f"{connection.warnings[0]} Nothing was sent.")
+        if not self._begun:
+            cause = connection.failure or "it does not answer"
+            raise CusumError(
+                f"Cannot connect to {connection.broker.address} ({cause}). "
+                "Nothing was sent. Check --broker, and that the broker runs."
+            )
+
+    def _is_over(self, seconds: float, wait: float) -> bool:
+        if not self._connection.settled:
+            return seconds >= wait + _BROKER_PATIENCE
+        grace = 0 if all(d.echoed or d.answer for d in self._all()) else 1
+        return seconds >= max(wait, grace) or all(d.answer for d in self._all())
+
+    def _send(self, delivery: _Delivery) -> None:
+        update = Update(
+            delivery.topics.base, delivery.sequence, self._content, self._undo, self._new_channels
+        )
+        delivery.message, delivery.echoed = sign(update, self._key), False
+        self._connection.publish(delivery.topics.update(self._artifact.name), delivery.message, True)
+
+    def _on_update(self, delivery: _Delivery, message: bytes, retained: bool) -> None:
+        """Our echo, or the update before ours, which may come from a workstation whose clock was ahead."""
+        if message == delivery.message:
+            delivery.echoed = True
+        elif retained and (last := verify(message, self._key.public_key()).sequence) >= delivery.sequence:
+            delivery.sequence = last + 1
+            self._send(delivery)
+
+    def _on_answer(self, delivery: _Delivery, answer: dict[str, Any]) -> None:
+        if answer["id"] != update_id(delivery.message):
+            return
+        if answer["accepted"] is not True:
+            self._refused(delivery, str(answer["reason"]))
+            return
+        running = tuple(dict.fromkeys(str(item["fingerprint"]) for item in answer["artifacts"]))
+        monitors = ", ".join(f"{item['monitor']} runs {item['fingerprint']}" for item in answer["artifacts"])
+        text = monitors if answer["changed"] else f"{monitors}, as it did before"
+        delivery.answer = Answer(delivery.topics.device, "accepted", text, running)
+
+    def _refused(self, delivery: _Delivery, reason: str) -> None:
+        """The update is withdrawn, or the device might take it long after, when its config has changed."""
+        if delivery.answer is None:
+            delivery.answer = Answer(delivery.topics.device, "refused", reason)
+            self._connection.publish(delivery.topics.update(self._artifact.name), b"", True)
+
+    def _silence(self, delivery: _Delivery) -> Answer:
+        device, topic = delivery.topics.device, delivery.topics.update(self._artifact.name)
+        if not delivery.echoed:
+            text = f'The broker did not pass on "{topic}". Check its access rules and its limit on size.'
+            return Answer(device, "unsent", text)
+        if (status := self._statuses.get(escape(device))) is None:
+            known = [str(other["device"]) for other in self._statuses.values() if "device" in other]
+            hint = suggest(device, known) if known else "Check --broker and --prefix."
+            text = f"The broker knows no such device; one that takes this name will update. {hint}"
+        elif status.get("status") == "online":
+            text = f'It is online, but has not answered. Check that it may read "{topic}", and answer.'
+        else:
+            text = "It is offline, and will get the update when it returns."
+        return Answer(device, "waiting", text)
