@@ -12,6 +12,7 @@ from edge_runtime.records import LARGEST, MAX_TEXT, Record, Unknown, is_text, pa
 
 MAX_CHANNELS = 10_000
 MAX_DETECTORS = 10_000
+MAX_FILTERED = 1_000
 MAX_LAGS = 64
 MAX_LINKS = 256
 
@@ -154,6 +155,8 @@ def _quadratic(record: Record, size: int) -> Quadratic | None:
 
 
 def _filter(record: Record, size: int) -> Filter:
+    if size > MAX_FILTERED:
+        raise record.refuse("origin", f"for at most {MAX_FILTERED:,} channels")
     lags, links = record.count("lags", 1, MAX_LAGS), record.count("links", 1, MAX_LINKS)
     vectors = {key: record.vector(key, size, *limits) for key, limits in _FILTER_RANGES.items()}
     inputs = record.vector("link_inputs", size * links, 0, 2 * size - 1)

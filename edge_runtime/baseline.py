@@ -1,8 +1,10 @@
 """The slow baseline of each channel of one stream. It moves once per block of samples."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy import maximum, minimum
 from numpy.typing import NDArray
 
 from edge_runtime.filter import Filter
@@ -11,23 +13,33 @@ from edge_runtime.quadratic import Array
 BLOCK = 16
 _SEED = 5  # a new baseline is a block's median until it has seen this many readings
 _FORGET = 0.25  # a drifting baseline is learnt again after an absence of this share of its time constant
+_SUM = np.ones(BLOCK).dot
 
 
 class Baseline:
-    """`trusted` is the baseline, or NaN while it is still being learnt. A `held` one does not move."""
+    """`trusted` is the baseline, or NaN while it is still being learnt."""
 
-    __slots__ = ("_absent", "_block", "_filter", "_phase", "_seen", "_settled", "_value", "held", "trusted")
+    __slots__ = (
+        "_absent",
+        "_block",
+        "_filter",
+        "_held",
+        "_phase",
+        "_reach",
+        "_seen",
+        "_settled",
+        "_value",
+        "trusted",
+    )
 
     def __init__(self, filter: Filter) -> None:
         size = len(filter.origin)
         self._filter = filter
         self._block, self._phase = np.zeros((BLOCK, size)), 0
         self._absent = np.zeros(size)
-        self._seen = np.full(
-            size, np.inf
-        )  # readings learnt from; infinite once the usual rate has taken over
+        self._seen = np.full(size, np.inf)  # readings learnt from; infinite once the usual rate applies
         self._value = np.zeros(size)
-        self.held = np.zeros(size, bool)
+        self.hold(np.zeros(size, bool))
         self.relearn(filter.drifts > 0)
 
     def state(self) -> list[Any]:
@@ -38,6 +50,10 @@ class Baseline:
         self._block[: self._phase] = state[0]
         self._absent, self._seen, self._value = state[1].copy()
         self._review()
+
+    def hold(self, channels: NDArray[np.bool_]) -> None:
+        """These baselines stand still, and the others move."""
+        self._held, self._reach = channels, _reaches(self._filter, channels.tobytes())
 
     def relearn(self, channels: NDArray[np.bool_]) -> None:
         self._value = np.where(channels, np.nan, self._value)
@@ -50,7 +66,7 @@ class Baseline:
         filter = self._filter
         self._absent += samples
         lost = self._absent * filter.rate > _FORGET * (1 + filter.patience)
-        lost &= (filter.drifts > 0) & ~self.held & (self._seen > 0)
+        lost &= (filter.drifts > 0) & ~self._held & (self._seen > 0)
         if lost.any():
             self.relearn(lost)
 
@@ -58,34 +74,38 @@ class Baseline:
         self._block[self._phase] = y
         self._phase += 1
         if self._phase == BLOCK:
-            self._absorb(self._block)
+            self._phase = 0
+            self._absorb(self._block[None], np.vdot(self._block, self._block) >= 0)
 
-    def run(self, Y: Array) -> Array:
+    def run(self, Y: Array, complete: bool) -> Array:
         """Take the rows, and return `trusted` as it stood before each."""
-        trusted, lengths = [self.trusted], [min(BLOCK - self._phase, len(Y))]
-        self._block[self._phase : self._phase + lengths[0]] = Y[: lengths[0]]
-        self._phase += lengths[0]
-        block, complete = self._block, not np.isnan(Y.sum() + self._block.sum())
-        start = lengths[0]
-        while self._phase == BLOCK:
-            self._absorb(block, complete)
-            block = Y[start : start + BLOCK]
-            start += BLOCK
-            self._phase = len(block)
-            trusted.append(self.trusted)
-            lengths.append(self._phase)
-        if block is not self._block:
-            self._block[: self._phase] = block
-        return np.array(trusted).repeat(lengths, axis=0)
+        old = self._block[: self._phase]
+        rows = np.concatenate((old, Y)) if len(old) else Y
+        whole, self._phase = divmod(len(rows), BLOCK)
+        blocks = rows[: whole * BLOCK].reshape(whole, BLOCK, Y.shape[1])
+        trusted = [self.trusted, *self._absorb(blocks, complete and np.vdot(old, old) >= 0)]
+        self._block[: self._phase] = rows[whole * BLOCK :]
+        return np.array(trusted).repeat(BLOCK, axis=0)[len(old) : len(rows)]
 
-    def _absorb(self, block: Array, complete: bool = False) -> None:
-        filter, self._phase = self._filter, 0
-        reach = np.where(self.held, 0.0, filter.reach)
-        pull = np.maximum(np.minimum(block - self._value, reach), -reach)
-        if self._settled and (complete or not np.isnan(block.sum())):
-            self.trusted = self._value = self._value + filter.rate * pull.sum(axis=0)
-            self._absent[:] = 0
-            return
+    def _absorb(self, blocks: Array, complete: bool) -> list[Array]:
+        """Returns `trusted` after each block."""
+        (low, high), rate = self._reach, self._filter.rate
+        trusted: list[Array] = []
+        for block in blocks:
+            pull = block - self._value
+            maximum(minimum(pull, high, out=pull), low, out=pull)
+            if self._settled and (complete or np.vdot(block, block) >= 0):
+                self.trusted = self._value = self._value + rate * _SUM(pull)
+                if not complete or not trusted:
+                    self._absent.fill(0)
+            else:
+                self._learn(block, pull)
+            trusted.append(self.trusted)
+        return trusted
+
+    def _learn(self, block: Array, pull: Array) -> None:
+        """For a block with missing readings, or while some baseline is new."""
+        filter = self._filter
         count = BLOCK - np.isnan(block).sum(axis=0)
         seeding = (self._seen < _SEED) & (count > 0)
         self._seen += count
@@ -102,3 +122,10 @@ class Baseline:
     def _review(self) -> None:
         self._settled = bool(np.isinf(self._seen).all())
         self.trusted = np.where(self._seen >= self._filter.warmup, self._value, np.nan)
+
+
+@lru_cache(maxsize=64)
+def _reaches(filter: Filter, held: bytes) -> tuple[Array, Array]:
+    """The limits on a block's pull, in its shape, which is twice as fast as broadcasting. Streams share them."""
+    high = np.tile(np.where(np.frombuffer(held, bool), 0.0, filter.reach), (BLOCK, 1))
+    return -high, high

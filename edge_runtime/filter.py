@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_runtime.quadratic import Array
+from edge_runtime.quadratic import HUGE, Array
 
 # Signal number `SIGNALS.index(name) * d + j` is that signal of channel j.
 SIGNALS = ("level", "surprise", "relation", "repeat")
+FARTHEST = 1e15  # in a channel's own unit; a reading beyond it says no more than one at it
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,14 +36,24 @@ class Filter:
         """How far back each prediction looks, at least 1."""
         return [int(np.flatnonzero(column).max(initial=0)) + 1 for column in self.taps.T]
 
-    # On arrays this small, a dot product with ones is several times as fast as `sum`.
     @cached_property
     def ones(self) -> Array:
+        """On arrays this small, a dot product with ones is several times as fast as `sum`."""
         return np.ones(len(self.taps))
 
     @cached_property
-    def link_ones(self) -> Array:
-        return np.ones(len(self.link_weights))
+    def links(self) -> Array | None:
+        """The matrix from the levels of the sample before, and then of this one, to the relations."""
+        size = len(self.origin)
+        matrix = np.zeros((2 * size, size))
+        np.add.at(matrix, ((self.link_inputs + size) % (2 * size), np.arange(size)), self.link_weights)
+        return matrix if matrix.any() else None
+
+    @cached_property
+    def ordinary(self) -> float:
+        """A sample whose squares sum to less than this is complete, and within `FARTHEST`."""
+        room = min(float((FARTHEST * self.unit - np.abs(self.origin)).min()), HUGE)
+        return max(room, 0.0) ** 2
 
     def describe(self) -> str:
         return (

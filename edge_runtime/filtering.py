@@ -1,25 +1,30 @@
 """One stream's filter at work: raw samples in, signals out, in the order of `filter.SIGNALS`."""
 
+from math import isnan
 from typing import Any
 
 import numpy as np
+from numpy import subtract
 
 from edge_runtime.baseline import Baseline
-from edge_runtime.filter import Filter
+from edge_runtime.filter import FARTHEST, SIGNALS, Filter
+from edge_runtime.increments import tame
 from edge_runtime.predictor import Predictor
+from edge_runtime.products import product, sum_of_squares
 from edge_runtime.quadratic import Array
-
-_LARGEST = 1e15  # in a channel's own unit; a reading beyond it says no more than one at it
 
 
 class Signals:
-    __slots__ = ("_filter", "_last", "_predictor", "_previous", "baseline")
+    __slots__ = ("_filter", "_last", "_parts", "_predictor", "_previous", "baseline")
 
     def __init__(self, filter: Filter) -> None:
         self._filter = filter
         self.baseline, self._predictor = Baseline(filter), Predictor(filter)
         self._previous = np.full(len(filter.origin), np.nan)  # the sample before
         self._last = self._previous  # each channel's last reading, however old
+        size = len(filter.origin)
+        work = np.zeros((1 + len(SIGNALS)) * size)  # the levels of the sample before, then the signals
+        self._parts = (*work.reshape(-1, size), work[: 2 * size], work[size:])
 
     def state(self) -> list[Any]:
         return [self.baseline.state(), self._predictor.state(), self._previous, self._last]
@@ -41,40 +46,67 @@ class Signals:
         self._previous = np.full(len(self._previous), np.nan)
 
     def step(self, x: Array) -> Array:
-        filter, baseline = self._filter, self.baseline
+        """The result is overwritten by the next call."""
+        before, level, surprise, relation, repeat, window, signals = self._parts
         y, complete = self._scaled(x)
-        level = y - baseline.trusted
-        surprise = self._predictor.step(y)
-        window = np.concatenate((level, self._previous - baseline.trusted))
-        relation = filter.link_ones.dot(window.take(filter.link_inputs) * filter.link_weights)
-        repeat = y == self._last if complete else np.where(y == y, y == self._last, np.nan)
+        trusted, links = self.baseline.trusted, self._filter.links
+        subtract(y, trusted, level)
+        self._predictor.step(y, surprise)
+        if links is not None:
+            subtract(self._previous, trusted, before)
+            window.dot(links, relation)
+            if isnan(relation.item(0)):  # one NaN in the window makes all of them NaN
+                relation[:] = _relations_with_gaps(window, links)
+        repeat[:] = y == self._last if complete else np.where(y == y, y == self._last, np.nan)
         self._previous, self._last = y, y if complete else np.where(y == y, y, self._last)
-        baseline.step(y)
-        return np.concatenate((level, surprise, relation, repeat))
+        self.baseline.step(y)
+        return signals
 
     def run(self, X: Array) -> Array:
         """As `step` on each row."""
-        filter = self._filter
+        size, links = X.shape[1], self._filter.links
         Y, complete = self._scaled(X)
-        trusted = self.baseline.run(Y)
-        level = Y - trusted
-        surprise = self._predictor.run(Y)
-        window = np.hstack((level, np.vstack((self._previous, Y[:-1])) - trusted))
-        relation = np.zeros(Y.shape)
-        for inputs, weights in zip(filter.link_inputs, filter.link_weights, strict=True):
-            relation += window.take(inputs, axis=1) * weights
-        last = np.vstack((self._last, Y))
-        last = last if complete else fill_forward(last)
-        repeat = last[:-1] == Y if complete else np.where(Y == Y, last[:-1] == Y, np.nan)
+        signals = np.empty((len(X), len(SIGNALS) * size))
+        level, surprise, relation, repeat = signals.reshape(len(X), -1, size).swapaxes(0, 1)
+        trusted = self.baseline.run(Y, complete)
+        subtract(Y, trusted, level)
+        surprise[:] = self._predictor.run(Y)
+        relation[:] = 0.0 if links is None else self._relations(Y, trusted, level, links)
+        last = Y if complete else fill_forward(np.vstack((self._last, Y)))[1:]
+        repeat[0], repeat[1:] = Y[0] == self._last, Y[1:] == last[:-1]
+        if not complete:
+            repeat[np.isnan(Y)] = np.nan
         self._previous, self._last = Y[-1].copy(), last[-1].copy()
-        return np.hstack((level, surprise, relation, repeat))
+        return signals
+
+    def _relations(self, Y: Array, trusted: Array, level: Array, links: Array) -> Array:
+        """Overwrites `trusted`."""
+        before, size = trusted, Y.shape[1]
+        before[0] = self._previous - trusted[0]
+        subtract(Y[:-1], trusted[1:], before[1:])
+        relations = product(level, links[size:])
+        relations += product(before, links[:size])
+        if not np.isnan(relations[:, 0]).any():
+            return relations
+        return _relations_with_gaps(np.hstack((before, level)), links)
 
     def _scaled(self, x: Array) -> tuple[Array, bool]:
         """The readings in their own unit, and whether none is missing."""
-        y = (x - self._filter.origin) / self._filter.unit
-        if np.vdot(y, y) < _LARGEST * _LARGEST:
+        filter = self._filter
+        if sum_of_squares(x) < filter.ordinary:
+            y = x - filter.origin
+            y /= filter.unit
             return y, True
-        return y.clip(-_LARGEST, _LARGEST), False
+        return ((tame(x) - filter.origin) / filter.unit).clip(-FARTHEST, FARTHEST), False
+
+
+def _relations_with_gaps(window: Array, links: Array) -> Array:
+    """A missing level makes only the relations that need it missing."""
+    missing = np.isnan(window)
+    relations = product(np.where(missing, 0.0, window), links)
+    gaps = np.flatnonzero(np.atleast_2d(missing).any(axis=0))
+    relations[product(missing[..., gaps], np.abs(links[gaps])) > 0] = np.nan
+    return relations
 
 
 def fill_forward(table: Array) -> Array:

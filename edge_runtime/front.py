@@ -18,11 +18,22 @@ _SHORT = 8  # rows; a shorter stretch is faster one by one
 class Front:
     """A sample outside the condition comes out as all NaN, and is a gap to the filter."""
 
-    __slots__ = ("_gate", "_inputs", "_period", "_signals", "_skipped", "_time", "_width", "paused")
+    __slots__ = (
+        "_gate",
+        "_inputs",
+        "_longest",
+        "_period",
+        "_signals",
+        "_skipped",
+        "_time",
+        "_width",
+        "paused",
+    )
 
     def __init__(self, artifact: Artifact) -> None:
         self._width, self._inputs = len(artifact.channels), len(artifact.center)
         self._period = artifact.sample_period or math.inf
+        self._longest = GAP * self._period
         self._signals = Signals(artifact.filter) if artifact.filter else None
         self._gate = None
         if condition := artifact.condition:
@@ -42,10 +53,10 @@ class Front:
     def hold(self, inputs: list[np.ndarray]) -> None:
         """Freeze the baselines behind these inputs, and free the others."""
         if self._signals:
-            held = self._signals.baseline.held
-            held[:] = False
+            held = np.zeros(self._width, bool)
             for some in inputs:
                 held[some % self._width] = True
+            self._signals.baseline.hold(held)
 
     def relearn(self) -> None:
         if self._signals:
@@ -53,20 +64,21 @@ class Front:
             self._signals.relearn()
 
     def step(self, x: Array, time: float) -> Array:
-        x = tame(x)
-        if self._gate and not math.isnan(reading := x.item(self._gate[0])):
+        """The result may be overwritten by the next call."""
+        if self._gate and math.isfinite(reading := x.item(self._gate[0])):
             self.paused = not self._gate[1] <= reading <= self._gate[2]
         if self.paused:
             self._skipped += 1
             return np.full(self._inputs, np.nan)
-        self._resume(time)
-        return self._signals.step(x) if self._signals else x
+        if self._skipped or time - self._time > self._longest:
+            self._resume(time)
+        self._time = time
+        return self._signals.step(x) if self._signals else tame(x)
 
     def run(self, X: Array, times: Array) -> Array:
         """As `step` on each row, a stretch without pauses or gaps at a time."""
-        X = tame(X)
         paused = self._pauses(X)
-        breaks = (paused[1:] != paused[:-1]) | (np.diff(times) > GAP * self._period)
+        breaks = (paused[1:] != paused[:-1]) | (np.diff(times) > self._longest)
         edges = [0, *(np.flatnonzero(breaks) + 1).tolist(), len(X)]
         parts = [self._stretch(X[a:b], times[a:b], bool(paused[a])) for a, b in pairwise(edges)]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
@@ -75,7 +87,7 @@ class Front:
         if not self._gate:
             return np.zeros(len(X), bool)
         channel, lower, upper = self._gate
-        readings = fill_forward(X[:, channel, None])[:, 0]
+        readings = fill_forward(tame(X[:, channel, None]))[:, 0]
         return np.where(np.isnan(readings), self.paused, (readings < lower) | (readings > upper))
 
     def _stretch(self, X: Array, times: Array, paused: bool) -> Array:
@@ -86,13 +98,15 @@ class Front:
         self._resume(times.item(0))
         self._time = times.item(-1)
         if not self._signals:
-            return X
-        return np.array([self._signals.step(x) for x in X]) if len(X) < _SHORT else self._signals.run(X)
+            return tame(X)
+        return (
+            np.array([self._signals.step(x).copy() for x in X]) if len(X) < _SHORT else self._signals.run(X)
+        )
 
     def _resume(self, time: float) -> None:
-        waited = (time - self._time) / self._period
-        self._time = time
-        if self._skipped or waited > GAP:
-            if self._signals:
-                self._signals.skip(max(self._skipped, min(waited, 1e15) - 1 if waited > GAP else 0))
-            self._skipped = 0
+        """Tell the filter of the samples that it missed."""
+        waited = time - self._time
+        missed = max(self._skipped, min(waited / self._period, 1e15) - 1 if waited > self._longest else 0)
+        if self._signals and missed:
+            self._signals.skip(missed)
+        self._skipped = 0

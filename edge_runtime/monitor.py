@@ -8,21 +8,23 @@ from typing import Any, Literal
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy import frombuffer, ndarray
 from numpy.typing import ArrayLike, NDArray
 
 from edge_runtime import snapshots
 from edge_runtime.artifact import Artifact
-from edge_runtime.cusum import Crossings, Cusums, Rules
+from edge_runtime.cusum import Crossings, Cusums, FewCusums, Rules
 from edge_runtime.errors import CusumError
 from edge_runtime.events import Event
 from edge_runtime.front import Front
 from edge_runtime.increments import Increments
 from edge_runtime.movers import movers
 from edge_runtime.quadratic import Array
+from edge_runtime.screen import Screen
 
-_FEW = 16  # up to this many detectors, a Python loop beats NumPy
+_FLOAT = np.dtype(float)
 _FIRST_BLOCK = 64  # rows; blocks double while nothing crosses
-_BLOCK_VALUES = 1 << 17  # keeps a block's arrays in the processor's cache
+_BLOCK_VALUES = 1 << 18  # keeps a block's arrays in the processor's cache
 _INVOLVED = 0.5  # detectors this near their threshold help to name the channels
 
 
@@ -32,12 +34,15 @@ class _Shared:
     def __init__(self, artifact: Artifact) -> None:
         inputs, count = len(artifact.center), len(artifact.detectors)
         self.increments = Increments(artifact)
-        self.calm = Rules(artifact.detectors, np.zeros(count, bool))
-        self.few = count <= _FEW
-        self.depth = min(max(256 // inputs, 4), 32)
+        self.calm = Rules(artifact.detectors, self.increments, np.zeros(count, bool))
+        self.screen = Screen(self.increments.narrow, self.calm.level) or None
+        self.blank = [np.full(inputs, np.nan).tobytes()] * min(max(256 // inputs, 4), 32)
         self.width = len(artifact.channels)
-        self.pack = Struct(f"{self.width}d").pack_into
+        self.shape, self.pack = (self.width,), Struct(f"{self.width}d").pack
         self.most_rows = max(_BLOCK_VALUES // max(inputs, count), _FIRST_BLOCK)
+
+    def cusums(self) -> Cusums:
+        return (FewCusums if self.increments.affine else Cusums)(self.calm, self.screen)
 
 
 _shared: WeakKeyDictionary[Artifact, _Shared] = WeakKeyDictionary()
@@ -53,9 +58,9 @@ class Monitor:
         self.samples = 0
         self._restart = restart
         self._shared = _shared.get(artifact) or _shared.setdefault(artifact, _Shared(artifact))
-        self._cusums = Cusums(self._shared.calm)
+        self._cusums = self._shared.cusums()
         self._front = Front(artifact) if artifact.filter or artifact.condition else None
-        self._recent = np.full((self._shared.depth, len(artifact.center)), np.nan)  # a ring of inputs
+        self._recent = list(self._shared.blank)  # a ring of inputs, as bytes, which are the cheapest copy
         self._incident: Event | None = None
 
     @property
@@ -75,23 +80,18 @@ class Monitor:
 
     def update(self, x: Any, time: float | None = None) -> Event | None:
         """Take one sample in channel order, NaN where missing, at `time` in epoch seconds."""
-        shared, now = self._shared, math.nan if time is None else time
-        slot = self.samples % shared.depth
-        z = self._recent[slot]
-        try:
-            if self._front is not None:
-                z[:] = self._front.step(self._table(x, 1), now)
-            elif type(x) is list:
-                shared.pack(z, 0, *x)
-            else:
-                z[:] = x if type(x) is np.ndarray and x.shape == z.shape else self._table(x, 1)
-        except StructError:
-            z[:] = self._table(x, 1)
-        self.samples = sample = self.samples + 1
-        if shared.few:
-            crossings = self._cusums.step_few(shared.increments.quick(z), sample, now)
-        else:
-            crossings = self._cusums.step(shared.increments(z), sample, now)
+        now = math.nan if time is None else time
+        if type(x) is not ndarray or x.shape != self._shared.shape or x.dtype is not _FLOAT:
+            try:
+                x = frombuffer(self._shared.pack(*x)) if type(x) is list else self._table(x, 1)
+            except StructError:
+                x = self._table(x, 1)
+        if self._front is not None:
+            x = self._front.step(x, now)
+        recent, done = self._recent, self.samples
+        recent[done % len(recent)] = x.tobytes()
+        self.samples = sample = done + 1
+        crossings = self._cusums.step(x, sample, now)
         return self._flip(crossings, now) if crossings else None
 
     def update_many(self, X: ArrayLike, times: ArrayLike | None = None) -> list[Event]:
@@ -106,7 +106,7 @@ class Monitor:
 
     def reset(self, reason: str = "reset", time: float | None = None) -> Event | None:
         """Close any incident, zero the statistics and learn the baseline again."""
-        self._cusums = Cusums(self._shared.calm)
+        self._cusums = self._shared.cusums()
         if self._front is not None:
             self._front.relearn()
         return self._close(time, reason) if self._incident else None
@@ -115,9 +115,9 @@ class Monitor:
         """Everything that `restore` needs to go on as if unbroken."""
         state = {
             "samples": self.samples,
-            "statistics": self._cusums.table,
+            "statistics": self._cusums.table(),
             "alarmed": self._cusums.rules.alarmed,
-            "recent": self._recent,
+            "recent": self._ring(),
             "front": self._front and self._front.state(),
         }
         return snapshots.pack(self.artifact, state, self._incident)
@@ -126,10 +126,14 @@ class Monitor:
         """Go on from a snapshot. One that is corrupt, or of another artifact, raises CusumError."""
         state, self._incident = snapshots.unpack(self.artifact, snapshot)
         self.samples = state["samples"]
-        self._cusums.table[:], self._recent[:] = state["statistics"], state["recent"]
+        self._cusums.restore(state["statistics"])
+        self._recent = [row.tobytes() for row in state["recent"].astype(float)]
         self._set_alarmed(state["alarmed"])
         if self._front is not None:
             self._front.restore(state["front"])
+
+    def _ring(self) -> Array:
+        return frombuffer(b"".join(self._recent)).reshape(len(self._recent), -1)
 
     def _table(self, values: ArrayLike, axes: int) -> Array:
         width = self._shared.width
@@ -165,17 +169,17 @@ class Monitor:
 
     def _scan(self, X: Array, times: Array, path: Array | None) -> tuple[int, Crossings]:
         """Take rows until a detector flips, after which the rules and the filter may differ."""
-        front, depth = self._front, self._shared.depth
+        front, depth = self._front, len(self._recent)
         before = front and front.state()
         Z = front.run(X, times) if front else X
-        rows, crossings = self._cusums.scan(self._shared.increments(Z), self.samples + 1, times, path)
+        rows, crossings = self._cusums.scan(Z, self.samples + 1, times, path)
         if front and before and rows < len(X):
             front.restore(before)
             front.run(X[:rows], times[:rows])
         if path is not None and self._incident:
             path[:rows] = 1.0
-        kept = np.arange(max(rows - depth, 0), rows)
-        self._recent[(self.samples + kept) % depth] = Z[kept]
+        for row in range(max(rows - depth, 0), rows):
+            self._recent[(self.samples + row) % depth] = Z[row].tobytes()
         self.samples += rows
         return rows, crossings
 
@@ -183,15 +187,15 @@ class Monitor:
         time = None if math.isnan(now) else float(now)
         raised = None if self._incident else self._raised(crossings, time)
         if self._restart:
-            self._cusums.table[0] = 0.0
+            self._cusums.W[:] = 0.0
             return raised
         before = self._cusums.rules.alarmed
         alarmed = before.copy()
         for k, _ in crossings:
             alarmed[k] = not before[k]
         alarmed[self._partners([k for k, _ in crossings if not before[k]])] = True
-        self._cusums.table[0, alarmed != before] = 0.0
-        self._cusums.table[0, [k for k, _ in crossings]] = 0.0
+        self._cusums.W[alarmed != before] = 0.0
+        self._cusums.W[[k for k, _ in crossings]] = 0.0
         self._set_alarmed(alarmed)
         self._incident = self._incident or raised
         return raised if alarmed.any() else self._close(time)
@@ -204,13 +208,16 @@ class Monitor:
         return [k for k in partners if k is not None and supports[k].tobytes() not in taken]
 
     def _set_alarmed(self, alarmed: NDArray[np.bool_]) -> None:
-        self._cusums.rules = Rules(self.artifact.detectors, alarmed) if alarmed.any() else self._shared.calm
+        calm = self._shared.calm
+        self._cusums.rules = (
+            Rules(self.artifact.detectors, calm.increments, alarmed) if alarmed.any() else calm
+        )
         if self._front is not None:
             self._front.hold([self._shared.increments.supports[k] for k in np.flatnonzero(alarmed)])
 
     def _shares(self) -> Array:
         level = self._shared.calm.level
-        return self._cusums.table[0] / np.where(level > 0, level, np.inf)
+        return self._cusums.W / np.where(level > 0, level, np.inf)
 
     def _raised(self, crossings: Crossings, time: float | None) -> Event:
         detectors, shares = self.artifact.detectors, self._shares()
@@ -218,13 +225,13 @@ class Monitor:
         lead, statistic = max(crossings, key=lambda c: 0 if detectors[c[0]].cap else c[1] - detectors[c[0]].b)
         near = [k for k in np.argsort(-shares.round(6), kind="stable") if shares[k] >= _INVOLVED]
         involved = dict.fromkeys([lead, *near, *(k for k, _ in crossings)])
-        onset, onset_time = self._cusums.table[1:, lead].tolist()
+        onset, onset_time = self._cusums.table()[1:, lead].tolist()
         since = np.arange(max(int(onset) - 1, self.samples - len(self._recent)), self.samples)
         return Event(
             "raised",
             change=detectors[lead].name,
             channels=movers(
-                self.artifact, [detectors[k] for k in involved], self._recent[since % len(self._recent)]
+                self.artifact, [detectors[k] for k in involved], self._ring()[since % len(self._recent)]
             ),
             sample=self.samples,
             time=time,

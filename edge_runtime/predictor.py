@@ -5,6 +5,7 @@ from operator import mul
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from edge_runtime.filter import Filter
 from edge_runtime.quadratic import Array
@@ -15,11 +16,12 @@ _STRIKES = 3  # large surprises that are kept out of the history before they are
 class Predictor:
     """Ordinary readings go through NumPy. After a missing or wild one, `_tend` takes over for a while."""
 
-    __slots__ = ("_filter", "_history", "_unsettled")
+    __slots__ = ("_filter", "_flat", "_history", "_unsettled")
 
     def __init__(self, filter: Filter) -> None:
         self._filter = filter
         self._history = np.zeros(filter.taps.shape)  # newest first
+        self._flat: Any = self._history.reshape(-1).data  # shifts far faster than the array
         self._unsettled: dict[int, list[float]] = {}  # channel → missed, muted, strikes, calm
         self.skip(math.inf)
 
@@ -35,29 +37,28 @@ class Predictor:
         for j in range(self._history.shape[1]):
             self._unsettled.setdefault(j, [0, 0, 0, 0])[0] += samples
 
-    def step(self, y: Array) -> Array:
-        filter, history = self._filter, self._history
+    def step(self, y: Array, surprise: Array) -> None:
+        """Writes into `surprise`."""
+        filter, history, size = self._filter, self._history, len(y)
         predicted = filter.ones.dot(filter.taps * history)
-        surprise = y - predicted
-        ordinary = np.abs(surprise) <= filter.limit
-        if self._unsettled or np.count_nonzero(ordinary) < len(y):
+        np.subtract(y, predicted, surprise)
+        ordinary = abs(surprise) <= filter.limit
+        if self._unsettled or 0 in ordinary.tobytes():
             y = y.copy()
             for j in {*self._unsettled, *np.flatnonzero(~ordinary).tolist()}:
                 y[j], surprise[j] = self._tend(j, y.item(j), predicted.item(j), history.item(0, j))
-        history[1:] = history[:-1]
+        self._flat[size:] = self._flat[:-size]
         history[0] = y
-        return surprise
 
     def run(self, Y: Array) -> Array:
         """As `step` on each row: predict as if all were ordinary, then redo the stretches that were not."""
         filter, lags = self._filter, len(self._history)
         series = np.concatenate([self._history[::-1], Y])
-        surprise = Y.copy()
-        for lag in range(1, lags + 1):
-            surprise -= filter.taps[lag - 1] * series[lags - lag : -lag]
+        surprise = np.einsum("tjl,lj->tj", sliding_window_view(series[:-1], lags, 0), filter.taps[::-1])
+        np.subtract(Y, surprise, surprise)
         odd = ~(np.abs(surprise) <= filter.limit)
         odd[0, list(self._unsettled)] = True
-        for j in np.flatnonzero(odd.any(axis=0)).tolist():
+        for j in set((np.flatnonzero(odd) % Y.shape[1]).tolist()):
             self._redo(j, np.flatnonzero(odd[:, j]).tolist(), series[:, j].data, surprise[:, j].data)
         self._history[:] = series[: -lags - 1 : -1]
         return surprise

@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 
+HUGE = 1e36  # readings are limited to this size, so that no increment overflows
+
 _NEGLIGIBLE = 1e-12  # an eigenvalue this small beside the largest is rounding error
 
 
@@ -47,7 +49,7 @@ class Quadratic:
         H = np.zeros((size, size)) if self.full is None else self.full.copy()
         if self.diagonal is not None:
             H += np.diag(self.diagonal)
-        if self.factors is not None:
+        if self.factors is not None and self.weights is not None:
             product = (self.factors.T * self.weights) @ self.factors
             H += (product + product.T) / 2
         return H

@@ -29,11 +29,13 @@ class ArrayFile(Table):
 class Watch(Table):
     """How one channel is watched. Sizes are in its own unit."""
 
-    wander: Number | None = Field(None, ge=0, description="wander = 0.2")
-    smallest: Number | None = Field(None, gt=0, description="smallest = 1.5")
-    allowed: tuple[Limit, Limit] | None = Field(None, description="allowed = [30, 34]")
-    frozen_after: int | None = Field(None, strict=True, ge=3, le=10**9, description="frozen_after = 60")
-    only: tuple[Kind, ...] = Field(KINDS, description='only = ["fall", "frozen"]')
+    wander: Number | None = Field(default=None, ge=0, description="wander = 0.2")
+    smallest: Number | None = Field(default=None, gt=0, description="smallest = 1.5")
+    allowed: tuple[Limit, Limit] | None = Field(default=None, description="allowed = [30, 34]")
+    frozen_after: int | None = Field(
+        default=None, strict=True, ge=3, le=10**9, description="frozen_after = 60"
+    )
+    only: tuple[Kind, ...] = Field(default=KINDS, description='only = ["fall", "frozen"]')
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -49,8 +51,10 @@ class Watch(Table):
 
 class Example(Table):
     name: Name = Field(description='name = "clog"')
-    shift: dict[str, Number] = Field({}, description="shift = { flow = -2.5 }")
-    noise: dict[str, Annotated[Number, Field(gt=1)]] = Field({}, description="noise = { vibration = 3 }")
+    shift: dict[str, Number] = Field(default={}, description="shift = { flow = -2.5 }")
+    noise: dict[str, Annotated[Number, Field(gt=1)]] = Field(
+        default={}, description="noise = { vibration = 3 }"
+    )
 
     @model_validator(mode="after")
     def _changes_something(self) -> Self:
@@ -63,7 +67,7 @@ class FittedSpec(Table):
     name: Name = Field(description='name = "pump"')
     channels: Channels = Field(description='channels = ["flow", "pressure"]')
     sample_period: Duration | None = None
-    when: str | None = Field(None, strict=True, description='when = "current > 0.5"')
+    when: str | None = Field(default=None, strict=True, description='when = "current > 0.5"')
     false_alarms: FalseAlarms = Field(description="a [false_alarms] table with arl = 5000")
     filter: ArrayFile
     hold: dict[str, Duration] = Field({})

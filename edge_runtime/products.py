@@ -1,0 +1,27 @@
+"""Products of long tables, cut small enough that BLAS starts no threads: on a busy machine they cost tenfold."""
+
+import numpy as np
+
+from edge_runtime.quadratic import Array
+
+_ONE_THREAD = 1 << 13  # values
+
+
+def sum_of_squares(values: Array) -> float:
+    """NaN if a value is. Unlike `dot`, neither way warns of overflow."""
+    if values.size <= _ONE_THREAD:
+        return np.vdot(values, values)
+    flat = values.reshape(-1)
+    return np.einsum("i,i", flat, flat)
+
+
+def product(rows: Array, matrix: Array) -> Array:
+    """rows @ matrix, for one row or many."""
+    if rows.ndim == 1:
+        return rows.dot(matrix)
+    size = max(min(_ONE_THREAD // len(matrix), 32 * _ONE_THREAD // matrix.size), 16)
+    whole, result = len(rows) // size * size, np.empty((len(rows), matrix.shape[1]))
+    pieces = rows[:whole].reshape(-1, size, len(matrix))
+    np.matmul(pieces, matrix, out=result[:whole].reshape(-1, size, matrix.shape[1]))
+    np.matmul(rows[whole:], matrix, out=result[whole:])
+    return result
