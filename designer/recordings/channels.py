@@ -70,8 +70,11 @@ def _match(channel: str, wanted: Sequence[str], names: list[str], kind: str) -> 
     if found := find(channel, free):
         return found
     known = list(filter(None, names))
-    hint = printable(suggest(channel, known)) if known else ""
-    raise CusumError(f"there is no {kind} {quote(channel)}, which is a channel that is needed. {hint}")
+    hint = printable(suggest(channel, known)).replace("Choose from", "The file has", 1) if known else ""
+    raise CusumError(
+        f"there is no {kind} {quote(channel)}, which is a channel that is needed. {hint} "
+        "Export that channel too, or give it the same name in the file and in the spec."
+    )
 
 
 def _all_channels(

@@ -146,6 +146,19 @@ def _fold(times: Array) -> int | None:
     return fold if by_an_hour and overlaps and not late_row else None
 
 
+def with_seconds(times: Array, period: float | None, notes: Notes) -> Array:
+    """Spreadsheets save times without their seconds, and each new minute would then pass for a gap."""
+    if not period or period > 45 or (times % 60).any() or times[0] == times[-1]:
+        return times
+    starts = np.flatnonzero(np.diff(times, prepend=np.nan) != 0)
+    sizes = np.diff(starts, append=len(times))
+    steps = np.minimum(period, 60 / sizes)
+    late = np.where(np.diff(times[starts], prepend=np.nan) == 60, 0, 60 - sizes * steps)  # after a break
+    notes.say("The times have no seconds, so the samples of each minute are spread over it.")
+    turns = np.arange(len(times)) - starts.repeat(sizes)
+    return times + (late.repeat(sizes) + turns * steps.repeat(sizes)).round(3)
+
+
 def period_of(times: Array) -> float | None:
     """The usual time between samples, as a round number where jitter allows."""
     steps = np.diff(times)

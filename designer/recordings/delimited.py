@@ -146,10 +146,15 @@ def _without_remarks(table: pa.Table, layout: Layout) -> pa.Table:
 
 
 def _without_footer(table: pa.Table, notes: Notes) -> pa.Table:
-    while len(table) and _SUMMARY.fullmatch(label := (table[0][-1].as_py() or "").strip()):
+    while len(table) and _SUMMARY.fullmatch(label := _last_label(table)):
         notes.say(f"The row {quote(label)} below the table is left out.")
         table = _without_empty_rows(table[:-1], only_at_end=True)
     return table
+
+
+def _last_label(table: pa.Table) -> str:
+    cells = ((column[-1].as_py() or "").strip() for column in table.columns)
+    return next(filter(None, cells), "")
 
 
 def _without_empty_rows(table: pa.Table, only_at_end: bool) -> pa.Table:

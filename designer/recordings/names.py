@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 
 from designer.recordings.recording import quote
@@ -9,15 +10,22 @@ from edge_runtime.errors import CusumError, printable, suggest
 
 # The better a name for the time of a reading, the earlier.
 _TIME_NAMES = [
-    "time", "timestamp", "datetime", "lastchanged", "lastupdated", "eventtime", "receivedat", "createdat",
-    "unixtime", "date", "zeitstempel", "zeitpunkt", "zeit", "uhrzeit", "datum", "datumzeit", "horodatage",
-    "heure", "fecha", "hora", "tijd", "epoch", "elapsed", "ts", "t",
+    "timestring", "time", "timestamp", "datetime", "lastchanged", "lastupdated", "eventtime", "receivedat",
+    "createdat", "unixtime", "date", "zeitstempel", "zeitpunkt", "zeit", "uhrzeit", "datum", "datumzeit",
+    "horodatage", "heure", "fecha", "hora", "tijd", "epoch", "elapsed", "ts", "t",
 ]  # fmt: skip
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 
 
 def tidy(name: str) -> str:
     return unicodedata.normalize("NFC", name).strip().strip("\0")
+
+
+def without_labels(names: Sequence[str]) -> list[str]:
+    """Grafana writes `flow {host="gw1"}`. The labels stay only where they tell columns apart."""
+    plain = [re.sub(r"(?<=\S)\s*\{[^{}]*=[^{}]*\}$", "", name) for name in names]
+    uses = Counter(plain)
+    return [short if uses[short] == 1 else name for short, name in zip(plain, names, strict=True)]
 
 
 def fold(name: str) -> str:

@@ -16,6 +16,8 @@ from designer.recordings.recording import Indices, Mask, Notes, count, quote, qu
 from edge_runtime.errors import CusumError
 from edge_runtime.quadratic import Array
 
+Number = tuple[float, str] | None  # with its unit; None if the cell holds no number
+
 BOOLEANS = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0, "wahr": 1.0, "falsch": 0.0}
 _MISSING = re.compile(
     r"|-+|[–—?]|[-+]?(nan|inf|infinity|∞)|n/?a|<na>|nat|null|\\n|none|nil|unavailable|unknown|undefined|bad"
@@ -54,8 +56,7 @@ def _normal(cell: str) -> str:
     return unicodedata.normalize("NFKC", cell).replace("−", "-").strip(" \t\r\n\0")
 
 
-def _parse(cell: str, mark: str) -> tuple[float, str] | None:
-    """The number and its unit, or None if the cell holds no number."""
+def _parse(cell: str, mark: str) -> Number:
     if cell.lower() in BOOLEANS:
         return BOOLEANS[cell.lower()], ""
     match = _SPELLED[mark].fullmatch(cell) if len(cell) < 400 else None
@@ -124,10 +125,7 @@ class NumberReader:
         )
         if len(others) == 1 or (not others and "," not in doubtful):
             return next(iter(others), ".")
-        raise CusumError(
-            f"in {quote(name)}, {quote(doubtful)} may have a decimal mark or a thousands mark. "
-            'Name the decimal mark with --decimal "," or --decimal ".".'
-        )
+        raise _doubtful(name, doubtful)
 
     def _read_odd(
         self, name: str, cells: pa.ChunkedArray, rows: Indices, mark: str, bare: Array
@@ -136,6 +134,8 @@ class NumberReader:
         spellings, codes = distinct(cells)
         texts = [_normal(text) for text in spellings]
         parsed = [(math.nan, "") if is_missing(text) else _parse(text, mark) for text in texts]
+        if None in parsed and not self.options.decimal:
+            parsed = self._with_other_mark(name, texts, parsed, "," if mark == "." else ".")
         units: Counter[str] = Counter({"": int(np.count_nonzero(bare))})
         for number, uses in zip(parsed, np.bincount(codes).tolist(), strict=True):
             if number and not math.isnan(number[0]):
@@ -153,6 +153,17 @@ class NumberReader:
                 f"first {quote(texts[codes[unread[0]]])} in row {rows[unread[0]]}."
             )
         return values
+
+    def _with_other_mark(self, name: str, texts: list[str], parsed: list[Number], mark: str) -> list[Number]:
+        """Joined exports, and sheets with numbers typed as text, have both decimal marks in one column."""
+        pairs = [(first, _parse(text, mark)) for text, first in zip(texts, parsed, strict=True)]
+        if not any(second and not first for first, second in pairs):
+            return parsed
+        for text, (first, second) in zip(texts, pairs, strict=True):
+            if first and second and first != second:
+                raise _doubtful(name, text)
+        self.notes.say(f"{quote(name)} has both decimal marks.")
+        return [first or second for first, second in pairs]
 
     def _factors(self, name: str, units: Counter[str]) -> dict[str, float]:
         """The units that the column's cells may have, each with its factor to the column's own."""
@@ -173,6 +184,13 @@ class NumberReader:
         if main:
             self.notes.say(f"{quote(name)} is in {quote(main)}.")
         return {main: 1.0}
+
+
+def _doubtful(name: str, cell: str) -> CusumError:
+    return CusumError(
+        f"in {quote(name)}, {quote(cell)} may have a decimal mark or a thousands mark. "
+        'Name the decimal mark with --decimal "," or --decimal ".".'
+    )
 
 
 def _ratio(unit: str, target: str) -> float | None:

@@ -12,8 +12,10 @@ from designer.progress import stage
 from designer.recordings.chronology import to_utc
 from designer.recordings.content import CP1252_NOTICE
 from designer.recordings.long import from_long
+from designer.recordings.names import without_labels
 from designer.recordings.numbers import NumberReader
 from designer.recordings.options import ReadOptions, Request
+from designer.recordings.pairs import unpaired
 from designer.recordings.recording import Notes, Recording
 from designer.recordings.selection import describe, matching_rows, select
 from designer.recordings.series import find_long
@@ -54,7 +56,9 @@ def read_recording(
 
 
 def _read(table: pa.Table, options: ReadOptions, request: Request, notes: Notes) -> Recording:
-    table, rows = matching_rows(table, options)
+    table, rows = matching_rows(table.rename_columns(without_labels(table.column_names)), options)
+    if not (options.time_column or options.name_column):
+        table, rows = unpaired(table, rows, notes)
     reader = NumberReader(table, options, notes)
     time = find_time(reader, rows, request.channels or ())
     if time is None:
@@ -67,9 +71,7 @@ def _read(table: pa.Table, options: ReadOptions, request: Request, notes: Notes)
     times = to_utc(time.stamps, options.timezone, long.series if long else None, notes) if time else None
     if long and times is not None:
         return from_long(reader, long, rows, times, request)
-    used += (
-        ("result", "table") if {"result", "table", "_time"} <= set(table.column_names) else ()
-    )  # InfluxDB's
-    return from_wide(
-        reader, ["" if name in used else name for name in table.column_names], rows, times, request
-    )
+    if {"result", "table", "_time"} <= set(table.column_names):  # InfluxDB's
+        used += ("result", "table")
+    names = ["" if name in used else name for name in table.column_names]
+    return from_wide(reader, names, rows, times, request)

@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from designer.progress import stage
-from designer.recordings.chronology import period_of
+from designer.recordings.chronology import period_of, with_seconds
 from designer.recordings.options import Request
 from designer.recordings.pace import choose_pace
 from designer.recordings.recording import Indices, Notes, Recording, quote
@@ -62,7 +62,9 @@ def from_readings(readings: Readings, request: Request, stated: float | None, no
             f"{quote(name)} {describe_duration(s)}" for name, s in zip(readings.names, hold, strict=True) if s
         ]
         notes.say(f"Some channels send on change or seldom. A reading stands for up to: {', '.join(held)}.")
-    shown = period if hold else own if period and not request.choose_hold else stated or period_of(times)
+    imposed = period and not request.choose_hold and np.diff(times).all()  # the samples then hide the pace
+    shown = period if hold else own if imposed else stated or period_of(times)
+    times = with_seconds(times, shown, notes)
     return Recording(readings.names, values, times, np.arange(len(times)) + 1, shown, hold, ())
 
 

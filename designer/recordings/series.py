@@ -12,13 +12,13 @@ from designer.recordings.stamps import is_stamp
 from edge_runtime.errors import CusumError
 from edge_runtime.quadratic import Array
 
-_EXPORTERS_NAMES = ["field", "entityid", "tagname"]
+_EXPORTERS_NAMES = ["field", "entityid", "tagname", "varname"]
 _NAMES = [
     "tag", "channel", "sensor", "sensorname", "signal", "variable", "metric", "parameter", "point", "name",
     "topic", "key", "measurement",
 ]  # fmt: skip
-_VALUES = ["value", "state", "val", "reading", "v", "wert", "messwert", "valeur", "valor"]
-QUALITIES = ["dataquality", "quality", "q", "opcquality"]
+_VALUES = ["value", "state", "val", "reading", "v", "wert", "messwert", "valeur", "valor", "varvalue"]
+QUALITIES = ["dataquality", "quality", "q", "opcquality", "validity"]
 _NOT_TAGS = {
     *QUALITIES,
     "",
@@ -144,11 +144,21 @@ def _check_count(keys: list[tuple[str, ...]], name_column: str) -> None:
 
 
 def _qualified(keys: list[tuple[str, ...]]) -> list[str]:
-    varied: dict[tuple[str, int], set[str]] = {}
+    """A key is a name and its tags. A field that is only called "value" goes by its tags alone."""
+    by_name: dict[str, list[tuple[str, ...]]] = {}
     for key in keys:
-        for place, tag in enumerate(key[1:]):
-            varied.setdefault((key[0], place), set()).add(tag)
-    return [
-        ".".join([*(tag for place, tag in enumerate(tags) if tag and len(varied[name, place]) > 1), name])
-        for name, *tags in keys
-    ]
+        by_name.setdefault(key[0], []).append(key)
+    needed = {name: _telling_places(group) for name, group in by_name.items()}
+    full = [[*filter(None, (key[place] for place in needed[key[0]])), key[0]] for key in keys]
+    short = [".".join(parts[:-1] if parts[1:] and parts[-1] == "value" else parts) for parts in full]
+    return short if len(set(short)) == len(short) else list(map(".".join, full))
+
+
+def _telling_places(keys: list[tuple[str, ...]]) -> list[int]:
+    """The tags that it takes to tell the keys apart, the later ones for choice."""
+    places = list(range(1, len(keys[0])))
+    for place in list(places):
+        rest = [other for other in places if other != place]
+        if len({tuple(key[other] for other in rest) for key in keys}) == len(keys):
+            places = rest
+    return places

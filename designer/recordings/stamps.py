@@ -56,7 +56,7 @@ def from_numbers(values: Array, name: str) -> Stamps:
     if 1.97e13 < typical < 2.1e13 or 1.97e7 < typical < 2.1e7:  # 20260301100000 or 20260301
         digits = pa.chunked_array([pa.array(values, from_pandas=True)]).cast(pa.int64(), safe=False)
         return from_text(digits.cast(pa.string()), None, False, False)
-    if typical > 1e8 and (typical > 9e8 or _unit(name) is None):
+    if typical > 1e8 and (_unit(name) is None or typical * _UNITS.get(_unit(name) or "", 1.0) > 9e8):
         per_second, unit = next((10**p, u) for p, u in _EPOCH_UNITS if typical < 1e11 * 10**p or p == 9)
         return Stamps(np.round(values / per_second, 6), nowhere, f"{unit} since 1970")
     in_days = np.nanmin(values) > 32874 and np.nanmax(values) < 73051 and _unit(name) is None  # 1990 to 2100

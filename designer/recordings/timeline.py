@@ -1,5 +1,6 @@
 """Which column holds the time, and what it says."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,7 +54,7 @@ def _read(reader: NumberReader, index: int, rows: Indices, insist: bool) -> Time
     name, column = reader.table.column_names[index], reader.table[index]
     if pa.types.is_timestamp(column.type):
         return TimeColumn((name,), stamps.from_typed(column))
-    if _holds_stamps(column):
+    if holds_stamps(column):
         return _from_text(reader.table, index, reader.options)
     named = insist or surely_time(name)
     if not named and index and time_rank(name) is None:
@@ -66,9 +67,20 @@ def _read(reader: NumberReader, index: int, rows: Indices, insist: bool) -> Time
         )
     if values is None or not np.isfinite(values).any():
         return None
+    if named and is_text(column) and (short := _shortened(sample(column))):
+        raise CusumError(
+            f"{quote(name)} holds {quote(short)}: a spreadsheet has cut the times short. "
+            "Use the export as it was before the spreadsheet saved it."
+        )
     return (
         TimeColumn((name,), stamps.from_numbers(values, name)) if named or _is_clock(values, name) else None
     )
+
+
+def _shortened(cells: list[str]) -> str | None:
+    """Saved from a spreadsheet, 1772359200000 becomes 1.77236E+12."""
+    all_short = len(cells) > 1 and all(re.fullmatch(r"\d[.,]\d{1,5}E\+1\d", cell) for cell in cells)
+    return cells[0] if all_short else None
 
 
 def _is_clock(values: np.ndarray, name: str) -> bool:
@@ -81,7 +93,9 @@ def _is_clock(values: np.ndarray, name: str) -> bool:
     return is_epoch and bool(steps.any() and ((steps >= 0).all() or (steps <= 0).all()))
 
 
-def _holds_stamps(column: pa.ChunkedArray) -> bool:
+def holds_stamps(column: pa.ChunkedArray) -> bool:
+    if pa.types.is_timestamp(column.type):
+        return True
     cells = sample(column) if is_text(column) else []
     return 2 * sum(map(stamps.is_stamp, cells)) > len(cells)
 
@@ -108,7 +122,7 @@ def _date_and_clock(table: pa.Table, index: int) -> tuple[int, ...]:
         if min(day, clock) < 0 or max(day, clock) == table.num_columns:
             continue
         only_clock = share(clock, r"^\s*\d?\d:\d\d[\d:.,]*\s*([AaPp][Mm])?\s*$") > 0.5
-        if only_clock and share(day, r"^[^:]*( 00:00:00)?$") > 0.5 and _holds_stamps(table[day]):
+        if only_clock and share(day, r"^[^:]*( 00:00:00)?$") > 0.5 and holds_stamps(table[day]):
             return day, clock
     return (index,)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from designer.recordings.channels import pick_channels
-from designer.recordings.chronology import in_order, period_of
+from designer.recordings.chronology import in_order, period_of, with_seconds
 from designer.recordings.numbers import NumberReader, distinct
 from designer.recordings.options import Request
 from designer.recordings.recording import Indices, Recording, count, quote, quote_all
@@ -40,14 +40,16 @@ def from_wide(
             np.delete(times, repeats),
             np.delete(rows, repeats),
         )
+    period = options.period or period_of(times)
     if (shared := np.count_nonzero(np.diff(times) == 0)) > len(times) / 10:
         notes.warn(
             f"{count(shared, 'row')} share the time of the row before, and each is taken as a sample. "
             "If they are of different sensors, give --name-column and --value-column."
         )
+        times = with_seconds(times, period, notes)
     if request.hold:
         _hold(values, times, request.hold)
-    return Recording(channels, values, times, rows, options.period or period_of(times), request.hold, ())
+    return Recording(channels, values, times, rows, period, request.hold, ())
 
 
 def _values(
@@ -71,7 +73,8 @@ def _check_one_machine(reader: NumberReader, names: list[str], times: Array) -> 
         labels = distinct(reader.table[column])[0]
         raise CusumError(
             f"each time has several rows, which {quote(column)} tells apart ({quote_all(labels, 4)}). "
-            f"Pick one, as in --where {quote(f'{column}={labels[0]}')}."
+            f"Pick one, as in --where {quote(f'{column}={labels[0]}')}. "
+            "If they are the channels, give --name-column and --value-column."
         )
 
 

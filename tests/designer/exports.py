@@ -86,6 +86,14 @@ def staggered():
     return "\n".join([",".join(["Time", *CHANNELS]), *rows])
 
 
+def paired():
+    rows = [
+        ";".join(f"{moment:%d.%m.%Y %H:%M:%S};{comma(value)}" for value in values)
+        for moment, values in zip(MOMENTS, VALUES, strict=True)
+    ]
+    return "\n".join([";".join(f'"{name} Time";"{name} ValueY"' for name in CHANNELS), *rows])
+
+
 def _under_header(line):
     return wide().replace("\n", f"\n{line}\n", 1)
 
@@ -99,7 +107,18 @@ SAME = {
     "grafana for excel": lambda: ("sep=\t\n" + wide("\t")).encode("utf-16"),
     "grafana sep line": lambda: "\ufeffsep=,\r\n" + wide(time=lambda m: f"{m.timestamp() * 1000:.0f}"),
     "grafana outer join": staggered,
+    "grafana labels": lambda: wide(header=("Time", *(f'"{name} {{a=""1"", b=""2""}}"' for name in CHANNELS))),
     "influx": influx,
+    "influx of home assistant": lambda: long(
+        ",result,table,_time,_value,_field,_measurement,entity_id",
+        ",,{table},{time},{value},value,u{table},{name}"
+    ),
+    "historian with validity": lambda: long(
+        "VarName;TimeString;VarValue;Validity;Time_ms", "{name};{time};{value};1;46095998611,1", "%d.%m.%Y %T"
+    ),
+    "a time for each channel": paired,
+    "both decimal marks": lambda: wide(";", order=range(20)) + wide(";", number=comma, order=range(20, 30)),
+    "totals beside a margin": lambda: "".join(f",{line}\n" for line in [*wide().splitlines(), "Total,1,2,3"]),
     "influx tables": lambda: influx([0, 1]) + "\r\n" + influx([2], ",site,unit", ",north,p1") + "\r\n",
     "influx pivoted": lambda: wide(time=f",,0,{ISO}", header=("", "result", "table", "_time", *CHANNELS)),
     "home assistant": lambda: long("entity_id,state,last_changed", "{name},{value},{time}", "%FT%T.000Z"),

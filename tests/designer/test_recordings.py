@@ -81,6 +81,7 @@ def test_small_tables(text, channels, values):
     [
         ("time,a\n01/03/2026 10:00,1\n01/03/2026 10:01,2\n", "--date-order", {"date_order": "dmy"}, 1),
         ('a,b\n"1,234",5\n"2,345",6\n', "--decimal", {"decimal": "."}, 1234),
+        ("a;b\n1.5;1\n1.5;1\n1.5;1\n2,5;1\n1,234;1\n", "--decimal", {"decimal": "."}, 1.5),
         ("power\n1.2 kW\n950 W\n980 W\n", "--unit", {"unit": ("W",)}, 1200),
         ("time,a\n2026-07-01 10:00 BST,1\n", "--timezone", {"timezone": "Europe/London"}, 1),
         ("time,a\nsoon,1\nlater,2\n", "--time-column", {"time_column": "none"}, 1),
@@ -111,6 +112,7 @@ def test_what_is_ambiguous_is_refused_with_the_option_that_settles_it(content, n
         ('a,b\n1,2\n"3,4\n5,6\n', {}, "never closes"),
         ('a,b\n1,2\n3,"4\n5,6\n7,8\n', {}, "never closes"),
         ("a\n1.2 K\n950\n1.3 K\n", {}, "Export the data unformatted"),
+        ("time,a\n1.77236E+12,1\n1.77236E+12,2\n", {}, "cut the times short"),
         ("a,a,b\n1,2,3\n", {}, '2 columns are called "a"'),
         (wide(), {"channels": ["flows"]}, 'no column "flows".*Did you mean "flow"'),
         ("ток\n1\n".encode("cp1251"), {"channels": ["ток"]}, 'no column "ток".*--encoding'),

@@ -94,6 +94,8 @@ def test_dates(text, first):
     [
         ("time", ["23:59:58", "23:59:59", "00:00:00"], 1),
         ("time_ms", [0, 20, 40], 0.02),
+        ("time_ms", [10**9, 10**9 + 20, 10**9 + 40], 0.02),
+        ("time_ms", [1000 * EPOCH, 1000 * EPOCH + 20], 0.02),
         ("time", [f"01.03.2026 10:0{row // 6}" for row in range(3, 40)], 10),
         ("time", EPOCH + 5 * np.arange(200) + np.random.default_rng(3).normal(0, 0.3, 200), 5),
     ],
@@ -102,6 +104,21 @@ def test_periods(name, stamps, period):
     recording = read(f"{name},a\n" + "".join(f"{stamp},{row}\n" for row, stamp in enumerate(stamps)))
     assert recording.period == period
     assert_array_equal(recording.values[:, 0], range(len(stamps)))
+
+
+@pytest.mark.parametrize("arrangement", ["wide", "newest first", "long by channel", "long by time"])
+@pytest.mark.parametrize("asked", [{"hold": "auto"}, {"channels": "ab", "period": 10}], ids=["fit", "replay"])
+def test_seconds_that_a_spreadsheet_dropped_are_put_back(arrangement, asked):
+    table, times = night("2026-03-01 10:00:20", "10s", 60)
+    recording = read(ARRANGEMENTS[arrangement](table).to_csv(index=False), BERLIN, **asked)
+    assert_array_equal(recording.times, times)
+    assert_array_equal(recording.values, table[["a", "b"]])
+
+
+def test_each_channel_keeps_its_own_time_column():
+    rows = ["10:00:00,1,10:00:01,7", "10:00:01,2,10:00:02,8", "10:00:02,3,,"]
+    recording = read("\n".join(["a,,b,", *rows]), channels="ab", period=1)
+    assert_array_equal(recording.values.T, [[1, 2, 3], [np.nan, 7, 8]])
 
 
 @pytest.mark.parametrize("pace", [{}, {"period": 1.0}, {"period": 1.0, "hold": (0.0, 3.0, 10.0)}], ids=str)

@@ -70,7 +70,8 @@ def test_the_page_states_the_promise_and_needs_no_other_file(tmp_path):
     source = page(tmp_path, rising(["flow"]))
     for phrase in (
         "one in 30 days", "Proven, if", "Samples are independent.", "flow is coarse.", "flow up by 2 7 s",
-        "takes 36% as long", "add about 16%", "Delay against size of change", "Delay against false-alarm interval",
+        "takes 36% as long", "add about 16%", "Delay against size of change",
+        "Delay against false-alarm interval",
     ):  # fmt: skip
         assert phrase in words(source)
     assert "What is found" not in source and not re.search(r"src=|href=|url\(|@import|://", source)
