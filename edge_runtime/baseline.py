@@ -4,10 +4,11 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy import maximum, minimum
+from numpy import fmax, fmin
 from numpy.typing import NDArray
 
 from edge_runtime.filter import Filter
+from edge_runtime.products import sum_of_squares
 from edge_runtime.quadratic import Array
 
 BLOCK = 16
@@ -75,7 +76,7 @@ class Baseline:
         self._phase += 1
         if self._phase == BLOCK:
             self._phase = 0
-            self._absorb(self._block[None], np.vdot(self._block, self._block) >= 0)
+            self._absorb(self._block[None], sum_of_squares(self._block) >= 0)
 
     def run(self, Y: Array, complete: bool) -> Array:
         """Take the rows, and return `trusted` as it stood before each."""
@@ -83,7 +84,7 @@ class Baseline:
         rows = np.concatenate((old, Y)) if len(old) else Y
         whole, self._phase = divmod(len(rows), BLOCK)
         blocks = rows[: whole * BLOCK].reshape(whole, BLOCK, Y.shape[1])
-        trusted = [self.trusted, *self._absorb(blocks, complete and np.vdot(old, old) >= 0)]
+        trusted = [self.trusted, *self._absorb(blocks, complete and sum_of_squares(old) >= 0)]
         self._block[: self._phase] = rows[whole * BLOCK :]
         return np.array(trusted).repeat(BLOCK, axis=0)[len(old) : len(rows)]
 
@@ -93,13 +94,14 @@ class Baseline:
         trusted: list[Array] = []
         for block in blocks:
             pull = block - self._value
-            maximum(minimum(pull, high, out=pull), low, out=pull)
-            if self._settled and (complete or np.vdot(block, block) >= 0):
-                self.trusted = self._value = self._value + rate * _SUM(pull)
+            if self._settled and (complete or sum_of_squares(block) >= 0):
+                move = _SUM(fmax(fmin(pull, high, pull), low, pull))
+                move *= rate
+                self.trusted = self._value = self._value + move
                 if not complete or not trusted:
                     self._absent.fill(0)
             else:
-                self._learn(block, pull)
+                self._learn(block, pull.clip(low, high))
             trusted.append(self.trusted)
         return trusted
 
@@ -126,6 +128,6 @@ class Baseline:
 
 @lru_cache(maxsize=64)
 def _reaches(filter: Filter, held: bytes) -> tuple[Array, Array]:
-    """The limits on a block's pull, in its shape, which is twice as fast as broadcasting. Streams share them."""
+    """The limits on a block's pull, shared by streams. In its shape, they are twice as fast to apply."""
     high = np.tile(np.where(np.frombuffer(held, bool), 0.0, filter.reach), (BLOCK, 1))
     return -high, high

@@ -51,13 +51,15 @@ class Rules:
 class Cusums:
     """W for each detector, and where its excursion above zero began. A NaN increment changes nothing."""
 
-    __slots__ = ("W", "_began", "_screen", "_values", "rules")
+    __slots__ = ("W", "_began", "_flat", "_now", "_screen", "_values", "rules")
 
     def __init__(self, rules: Rules, screen: Screen | None) -> None:
         self.rules, self._screen, count = rules, screen, len(rules.level)
-        self._values = np.zeros(3 * count)
+        self._values = np.zeros(3 * count + 2)
+        self._flat: Any = self._values.data  # for single values, which it reads and writes far faster
         self.W = self._values[:count]
-        self._began = self._values[count:].view(complex)  # sample and time, so that one call sets both
+        # A sample's number and its time are one complex number, so that one call copies both.
+        self._began, self._now = self._values[count:-2].view(complex), self._values[-2:].view(complex)
 
     def table(self) -> Array:
         """Three rows: W, and the sample and the time at which its excursion began."""
@@ -72,7 +74,8 @@ class Cusums:
         if rules.any_alarmed:
             g *= rules.sign
         total = g + W
-        putmask(self._began, rules.zeros == W, complex(sample, time))
+        self._flat[-2], self._flat[-1] = sample, time
+        putmask(self._began, rules.zeros == W, self._now)
         if (total < rules.easy).tobytes() == rules.all_below:  # several times as fast as `all`
             fmax(total, rules.zeros, W)
             return None
@@ -130,11 +133,7 @@ class Cusums:
 class FewCusums(Cusums):
     """For a few affine detectors, where a Python loop is several times as fast as NumPy."""
 
-    __slots__ = ("_flat",)
-
-    def __init__(self, rules: Rules, screen: Screen | None) -> None:
-        super().__init__(rules, screen)
-        self._flat: Any = self._values.data
+    __slots__ = ()
 
     def step(self, x: Array, sample: int, time: float) -> Crossings | None:
         flat, crossings = self._flat, None

@@ -92,7 +92,7 @@ class _Wide:
         self._offset = np.array([detector.offset for detector in detectors])
         self._linear = np.array([detector.h for detector in detectors]).T
         self._forms = [(k, detector.H) for k, detector in enumerate(detectors) if detector.H is not None]
-        self._needs = np.zeros(self._linear.shape, np.float32)
+        self._needs = np.zeros(self._linear.shape)
         for k, support in enumerate(supports):
             self._needs[support, k] = 1
 

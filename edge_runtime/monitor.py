@@ -1,6 +1,7 @@
 """Samples in, events out. No I/O and no clock: time is an argument."""
 
 import math
+from collections import deque
 from dataclasses import replace
 from struct import Struct
 from struct import error as StructError
@@ -51,7 +52,18 @@ _shared: WeakKeyDictionary[Artifact, _Shared] = WeakKeyDictionary()
 class Monitor:
     """Watches one stream. With `restart`, an alarm zeroes every statistic and is never cleared."""
 
-    __slots__ = ("_cusums", "_front", "_incident", "_recent", "_restart", "_shared", "artifact", "samples")
+    __slots__ = (
+        "_bytes",
+        "_cusums",
+        "_front",
+        "_incident",
+        "_recent",
+        "_restart",
+        "_row",
+        "_shared",
+        "artifact",
+        "samples",
+    )
 
     def __init__(self, artifact: Artifact, restart: bool = False) -> None:
         self.artifact = artifact
@@ -60,7 +72,11 @@ class Monitor:
         self._shared = _shared.get(artifact) or _shared.setdefault(artifact, _Shared(artifact))
         self._cusums = self._shared.cusums()
         self._front = Front(artifact) if artifact.filter or artifact.condition else None
-        self._recent = list(self._shared.blank)  # a ring of inputs, as bytes, which are the cheapest copy
+        self._recent = deque(
+            self._shared.blank, len(self._shared.blank)
+        )  # inputs; bytes are the cheapest copy
+        self._bytes = memoryview(bytearray(8 * self._shared.width))
+        self._row = frombuffer(self._bytes)  # a list becomes an array fastest by way of these two
         self._incident: Event | None = None
 
     @property
@@ -81,16 +97,17 @@ class Monitor:
     def update(self, x: Any, time: float | None = None) -> Event | None:
         """Take one sample in channel order, NaN where missing, at `time` in epoch seconds."""
         now = math.nan if time is None else time
-        if type(x) is not ndarray or x.shape != self._shared.shape or x.dtype is not _FLOAT:
+        if type(x) is list:
             try:
-                x = frombuffer(self._shared.pack(*x)) if type(x) is list else self._table(x, 1)
+                self._bytes[:], x = self._shared.pack(*x), self._row
             except StructError:
                 x = self._table(x, 1)
+        elif type(x) is not ndarray or x.dtype is not _FLOAT or x.shape != self._shared.shape:
+            x = self._table(x, 1)
         if self._front is not None:
             x = self._front.step(x, now)
-        recent, done = self._recent, self.samples
-        recent[done % len(recent)] = x.tobytes()
-        self.samples = sample = done + 1
+        self._recent.append(x.tobytes())
+        self.samples = sample = self.samples + 1
         crossings = self._cusums.step(x, sample, now)
         return self._flip(crossings, now) if crossings else None
 
@@ -117,7 +134,7 @@ class Monitor:
             "samples": self.samples,
             "statistics": self._cusums.table(),
             "alarmed": self._cusums.rules.alarmed,
-            "recent": self._ring(),
+            "recent": self._inputs(),
             "front": self._front and self._front.state(),
         }
         return snapshots.pack(self.artifact, state, self._incident)
@@ -127,12 +144,12 @@ class Monitor:
         state, self._incident = snapshots.unpack(self.artifact, snapshot)
         self.samples = state["samples"]
         self._cusums.restore(state["statistics"])
-        self._recent = [row.tobytes() for row in state["recent"].astype(float)]
+        self._recent.extend(row.tobytes() for row in state["recent"].astype(float))
         self._set_alarmed(state["alarmed"])
         if self._front is not None:
             self._front.restore(state["front"])
 
-    def _ring(self) -> Array:
+    def _inputs(self) -> Array:
         return frombuffer(b"".join(self._recent)).reshape(len(self._recent), -1)
 
     def _table(self, values: ArrayLike, axes: int) -> Array:
@@ -169,7 +186,7 @@ class Monitor:
 
     def _scan(self, X: Array, times: Array, path: Array | None) -> tuple[int, Crossings]:
         """Take rows until a detector flips, after which the rules and the filter may differ."""
-        front, depth = self._front, len(self._recent)
+        front = self._front
         before = front and front.state()
         Z = front.run(X, times) if front else X
         rows, crossings = self._cusums.scan(Z, self.samples + 1, times, path)
@@ -178,8 +195,7 @@ class Monitor:
             front.run(X[:rows], times[:rows])
         if path is not None and self._incident:
             path[:rows] = 1.0
-        for row in range(max(rows - depth, 0), rows):
-            self._recent[(self.samples + row) % depth] = Z[row].tobytes()
+        self._recent.extend(z.tobytes() for z in Z[:rows][-len(self._recent) :])
         self.samples += rows
         return rows, crossings
 
@@ -226,13 +242,11 @@ class Monitor:
         near = [k for k in np.argsort(-shares.round(6), kind="stable") if shares[k] >= _INVOLVED]
         involved = dict.fromkeys([lead, *near, *(k for k, _ in crossings)])
         onset, onset_time = self._cusums.table()[1:, lead].tolist()
-        since = np.arange(max(int(onset) - 1, self.samples - len(self._recent)), self.samples)
+        since_onset = self._inputs()[min(int(onset) - 1 - self.samples, -1) :]
         return Event(
             "raised",
             change=detectors[lead].name,
-            channels=movers(
-                self.artifact, [detectors[k] for k in involved], self._ring()[since % len(self._recent)]
-            ),
+            channels=movers(self.artifact, [detectors[k] for k in involved], since_onset),
             sample=self.samples,
             time=time,
             onset_sample=int(onset),

@@ -5,6 +5,7 @@ from operator import mul
 from typing import Any
 
 import numpy as np
+from numpy import absolute, subtract
 from numpy.lib.stride_tricks import sliding_window_view
 
 from edge_runtime.filter import Filter
@@ -16,12 +17,13 @@ _STRIKES = 3  # large surprises that are kept out of the history before they are
 class Predictor:
     """Ordinary readings go through NumPy. After a missing or wild one, `_tend` takes over for a while."""
 
-    __slots__ = ("_filter", "_flat", "_history", "_unsettled")
+    __slots__ = ("_filter", "_history", "_unsettled", "_views")
 
     def __init__(self, filter: Filter) -> None:
         self._filter = filter
         self._history = np.zeros(filter.taps.shape)  # newest first
-        self._flat: Any = self._history.reshape(-1).data  # shifts far faster than the array
+        flat, size = self._history.reshape(-1).data, filter.taps[0].size
+        self._views: Any = flat[size:], flat[:-size]  # these shift it far faster than NumPy does
         self._unsettled: dict[int, list[float]] = {}  # channel → missed, muted, strikes, calm
         self.skip(math.inf)
 
@@ -39,15 +41,15 @@ class Predictor:
 
     def step(self, y: Array, surprise: Array) -> None:
         """Writes into `surprise`."""
-        filter, history, size = self._filter, self._history, len(y)
+        filter, history, (older, newer) = self._filter, self._history, self._views
         predicted = filter.ones.dot(filter.taps * history)
-        np.subtract(y, predicted, surprise)
-        ordinary = abs(surprise) <= filter.limit
+        subtract(y, predicted, surprise)
+        ordinary = absolute(surprise) <= filter.limit
         if self._unsettled or 0 in ordinary.tobytes():
             y = y.copy()
             for j in {*self._unsettled, *np.flatnonzero(~ordinary).tolist()}:
                 y[j], surprise[j] = self._tend(j, y.item(j), predicted.item(j), history.item(0, j))
-        self._flat[size:] = self._flat[:-size]
+        older[:] = newer
         history[0] = y
 
     def run(self, Y: Array) -> Array:
@@ -55,7 +57,7 @@ class Predictor:
         filter, lags = self._filter, len(self._history)
         series = np.concatenate([self._history[::-1], Y])
         surprise = np.einsum("tjl,lj->tj", sliding_window_view(series[:-1], lags, 0), filter.taps[::-1])
-        np.subtract(Y, surprise, surprise)
+        subtract(Y, surprise, surprise)
         odd = ~(np.abs(surprise) <= filter.limit)
         odd[0, list(self._unsettled)] = True
         for j in set((np.flatnonzero(odd) % Y.shape[1]).tolist()):

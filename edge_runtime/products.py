@@ -1,4 +1,6 @@
-"""Products of long tables, cut small enough that BLAS starts no threads: on a busy machine they cost tenfold."""
+"""Products of long tables, in pieces too small for BLAS to use threads, which stall on a busy machine."""
+
+from typing import Any
 
 import numpy as np
 
@@ -7,7 +9,7 @@ from edge_runtime.quadratic import Array
 _ONE_THREAD = 1 << 13  # values
 
 
-def sum_of_squares(values: Array) -> float:
+def sum_of_squares(values: Array) -> Any:
     """NaN if a value is. Unlike `dot`, neither way warns of overflow."""
     if values.size <= _ONE_THREAD:
         return np.vdot(values, values)
@@ -15,7 +17,7 @@ def sum_of_squares(values: Array) -> float:
     return np.einsum("i,i", flat, flat)
 
 
-def product(rows: Array, matrix: Array) -> Array:
+def product(rows: np.ndarray, matrix: Array) -> Array:
     """rows @ matrix, for one row or many."""
     if rows.ndim == 1:
         return rows.dot(matrix)

@@ -23,12 +23,14 @@ class Screen:
     """Read-only, so all the streams of an artifact share one."""
 
     def __init__(self, narrow: Narrow, level: Array) -> None:
-        self._inputs, self._level = narrow.inputs, level[:, None]
+        self._inputs = narrow.inputs
         self._bounded = narrow.valid & (narrow.offset < -1e-9) & (level > 0)
-        terms = np.where(self._bounded, [narrow.square, narrow.linear, narrow.offset], [[0], [0], [-1]])
-        self._square, self._linear, offset = terms[:, :, None]
-        self._offset = _ROWS * offset
-        self._kappa = np.maximum(self._square - self._linear**2 / (4 * offset), 0.0)
+        a, linear, c = np.where(
+            self._bounded, [narrow.square, narrow.linear, narrow.offset], [[0], [0], [-1]]
+        )
+        self._terms = np.array(
+            [a, linear, _ROWS * c, np.maximum(a - linear**2 / (4 * c), 0.0), _SAFE * level]
+        )
 
     def __bool__(self) -> bool:
         """Whether it is worth its cost."""
@@ -41,20 +43,34 @@ class Screen:
     def quiet(self, Z: Array, W: Array) -> NDArray[np.bool_]:
         """The detectors that do not cross in the whole blocks of Z, and come back to zero after the head."""
         blocks = Z[: len(Z) // _ROWS * _ROWS].reshape(-1, _ROWS, Z.shape[1])
-        with np.errstate(all="ignore"):  # NaN fails both tests, as it should
-            P = np.einsum("bri,bri->bi", blocks, blocks).T[self._inputs]
-            C = (_ONES @ blocks).T[self._inputs]
-            C *= self._linear
-            C += self._square * P
-            C += self._offset
-            P *= self._kappa
-            np.maximum(C, -self._level, out=C)  # keeps the digits of the running sum
-            sums = np.cumsum(C, axis=1)
-            U = np.empty(C.shape)  # before each block
-            U[:, 0] = W
-            np.subtract(P[:, :-1], sums[:, :-1], out=U[:, 1:])
-            np.fmax.accumulate(U, axis=1, out=U)
-            U[:, 1:] += sums[:, :-1]
-            returns = (U[:, -_TAIL:] + C[:, -_TAIL:] < (_SAFE - 1) * self._level).any(axis=1)
-            U += P
-            return self._bounded & returns & (U.max(axis=1) < _SAFE * self._level[:, 0])
+        with np.errstate(all="ignore"):  # NaN fails every test, as it should
+            sums, squares = _ONES @ blocks, np.einsum("bri,bri->bi", blocks, blocks)
+            quiet = self._bounded & self._at_worst(sums, squares, W)
+            rest = np.flatnonzero(self._bounded & ~quiet)
+            inputs, terms = self._inputs[rest], self._terms[:, rest, None]
+            quiet[rest] = _block_by_block(sums.T[inputs], squares.T[inputs], W[rest], *terms)
+        return quiet
+
+    def _at_worst(self, sums: Array, squares: Array, W: Array) -> NDArray[np.bool_]:
+        """As if every block were the worst one, which is enough for most."""
+        a, linear, offset, kappa, level = self._terms
+        tails = sums[-_TAIL:].sum(axis=0), squares[-_TAIL:].sum(axis=0)
+        figures = np.array([sums.min(axis=0), sums.max(axis=0), squares.max(axis=0), *tails])
+        low, high, most, tail_sum, tail_squares = figures[:, self._inputs]
+        C = np.maximum(a, 0.0) * most + np.maximum(linear * low, linear * high) + offset
+        U = np.maximum(W, P := kappa * most)
+        tail = a * tail_squares + linear * tail_sum + _TAIL * offset
+        return (C < 0) & (level > U + P) & (U + tail < (_SAFE - 1) * level)
+
+
+def _block_by_block(sums: Array, squares: Array, W: Array, *terms: Array) -> NDArray[np.bool_]:
+    """A row per detector and a column per block."""
+    a, linear, offset, kappa, level = terms
+    C = np.maximum(a * squares + linear * sums + offset, -level)  # the limit keeps the running sum's digits
+    P, running = kappa * squares, np.cumsum(C[:, :-1], axis=1)
+    U = np.empty(C.shape)  # before each block
+    U[:, 0], U[:, 1:] = W, P[:, :-1] - running
+    np.fmax.accumulate(U, axis=1, out=U)
+    U[:, 1:] += running
+    returns = (U[:, -_TAIL:] + C[:, -_TAIL:] < (_SAFE - 1) * level).any(axis=1)
+    return returns & (level > U + P).all(axis=1)

@@ -63,7 +63,7 @@ class Learner:
             link_weights=weights,
         )
 
-    def held_out_signals(self) -> Array:
+    def held_out_signals(self) -> np.ndarray:
         """A row for each sample, from a filter whose predictions were fitted without that quarter."""
         healthy, width = self._healthy, len(self._characters)
         filters = [self._without(fold) for fold in range(FOLDS)]

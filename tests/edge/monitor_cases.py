@@ -77,6 +77,17 @@ def random_artifact(rng, filtered):
     )
 
 
+def narrow_artifact(rng, size=8):
+    """Many detectors of one input each, as from `fit`, so that batches are screened; some are slow."""
+    detectors = [random_detector(rng, size, "wide", 1)] if rng.random() < 0.3 else []
+    for j, unit in enumerate(np.eye(size)):
+        slope, middle, b = rng.choice([0.1, 1.0, 2.2]), rng.uniform(0.3, 1.9), rng.uniform(6, 16)
+        forms = [(s * slope * unit, None, -slope * middle) for s in (1, -1)]
+        forms.append((0.1 * unit, Quadratic(diagonal=0.3 * unit), -0.7))
+        detectors += [Detector(f"d{j}", *form, b, b / 2, b / 2.5, b / 5) for form in forms]
+    return artifact_of(detectors, size)
+
+
 def rough_stream(rng, size, rows=700):
     """Noise with shifts, wild and missing readings, a frozen stretch and gaps in time."""
     X = rng.normal(size=(rows, size))

@@ -9,7 +9,15 @@ from hypothesis import strategies as st
 from edge_runtime import CusumError, Monitor
 from edge_runtime.artifact import Condition, Detector
 from edge_runtime.quadratic import Quadratic
-from tests.edge.monitor_cases import artifact_of, by_the_book, one_by_one, random_artifact, rise, rough_stream
+from tests.edge.monitor_cases import (
+    artifact_of,
+    by_the_book,
+    narrow_artifact,
+    one_by_one,
+    random_artifact,
+    rise,
+    rough_stream,
+)
 
 generators = st.integers(0, 10**9).map(np.random.default_rng)
 
@@ -49,6 +57,7 @@ def test_a_negative_threshold_does_not_alarm_on_every_sample():
     assert [(event.sample, event.onset_sample) for event in events] == [(4, 4)]
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf, None])
 def test_a_bad_value_skips_only_the_detectors_that_need_it(bad):
     monitor = Monitor(artifact_of([rise(2, 0, name="first"), rise(2, 1, name="second")], 2), restart=True)
@@ -132,6 +141,19 @@ def test_batches_of_any_size_equal_one_by_one(rng, filtered, restart):
     events = [event for part in parts for event in batch.update_many(X[part], times[part])]
     assert_same(events, one_by_one(single, X, times))
     assert (batch.state, batch.nearness) == (single.state, pytest.approx(single.nearness))
+
+
+@given(generators, st.booleans())
+def test_screened_batches_equal_one_by_one(rng, restart):
+    artifact = narrow_artifact(rng)
+    X = rng.normal(size=(1500, 8)) * rng.uniform(0.6, 1.1)
+    for start in rng.integers(0, len(X), 4):
+        X[start : start + rng.integers(3, 200), rng.integers(8)] += rng.normal() * 2
+    X[rng.integers(len(X)), rng.integers(8)] = rng.choice([np.nan, 1e30])
+    single, batch = Monitor(artifact, restart), Monitor(artifact, restart)
+    for part in np.split(X, [rng.integers(len(X))]):
+        assert_same(batch.update_many(part), one_by_one(single, part))
+        assert batch.nearness == pytest.approx(single.nearness, abs=1e-9)
 
 
 @given(generators, st.booleans())
