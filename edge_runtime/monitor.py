@@ -52,19 +52,6 @@ _shared: WeakKeyDictionary[Artifact, _Shared] = WeakKeyDictionary()
 class Monitor:
     """Watches one stream. With `restart`, an alarm zeroes every statistic and is never cleared."""
 
-    __slots__ = (
-        "_bytes",
-        "_cusums",
-        "_front",
-        "_incident",
-        "_recent",
-        "_restart",
-        "_row",
-        "_shared",
-        "artifact",
-        "samples",
-    )
-
     def __init__(self, artifact: Artifact, restart: bool = False) -> None:
         self.artifact = artifact
         self.samples = 0
@@ -72,9 +59,7 @@ class Monitor:
         self._shared = _shared.get(artifact) or _shared.setdefault(artifact, _Shared(artifact))
         self._cusums = self._shared.cusums()
         self._front = Front(artifact) if artifact.filter or artifact.condition else None
-        self._recent = deque(
-            self._shared.blank, len(self._shared.blank)
-        )  # inputs; bytes are the cheapest copy
+        self._recent = deque(self._shared.blank, len(self._shared.blank))  # bytes are the cheapest copy
         self._bytes = memoryview(bytearray(8 * self._shared.width))
         self._row = frombuffer(self._bytes)  # a list becomes an array fastest by way of these two
         self._incident: Event | None = None

@@ -22,7 +22,7 @@ class Predictor:
     def __init__(self, filter: Filter) -> None:
         self._filter = filter
         self._history = np.zeros(filter.taps.shape)  # newest first
-        flat, size = self._history.reshape(-1).data, filter.taps[0].size
+        flat, size = self._history.reshape(-1).data, len(filter.limit)
         self._views: Any = flat[size:], flat[:-size]  # these shift it far faster than NumPy does
         self._unsettled: dict[int, list[float]] = {}  # channel → missed, muted, strikes, calm
         self.skip(math.inf)
@@ -36,7 +36,7 @@ class Predictor:
 
     def skip(self, samples: float) -> None:
         """Note that so many samples went by without a reading."""
-        for j in range(self._history.shape[1]):
+        for j in range(len(self._filter.limit)):
             self._unsettled.setdefault(j, [0, 0, 0, 0])[0] += samples
 
     def step(self, y: Array, surprise: Array) -> None:

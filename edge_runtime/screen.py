@@ -25,12 +25,10 @@ class Screen:
     def __init__(self, narrow: Narrow, level: Array) -> None:
         self._inputs = narrow.inputs
         self._bounded = narrow.valid & (narrow.offset < -1e-9) & (level > 0)
-        a, linear, c = np.where(
-            self._bounded, [narrow.square, narrow.linear, narrow.offset], [[0], [0], [-1]]
-        )
-        self._terms = np.array(
-            [a, linear, _ROWS * c, np.maximum(a - linear**2 / (4 * c), 0.0), _SAFE * level]
-        )
+        terms = np.array([narrow.square, narrow.linear, narrow.offset])
+        a, linear, c = np.where(self._bounded, terms, [[0], [0], [-1]])
+        kappa = np.maximum(a - linear**2 / (4 * c), 0.0)
+        self._terms = np.array([a, linear, _ROWS * c, kappa, _SAFE * level])
 
     def __bool__(self) -> bool:
         """Whether it is worth its cost."""
@@ -73,4 +71,4 @@ def _block_by_block(sums: Array, squares: Array, W: Array, *terms: Array) -> NDA
     np.fmax.accumulate(U, axis=1, out=U)
     U[:, 1:] += running
     returns = (U[:, -_TAIL:] + C[:, -_TAIL:] < (_SAFE - 1) * level).any(axis=1)
-    return returns & (level > U + P).all(axis=1)
+    return np.logical_and(returns, (level > U + P).all(axis=1))
