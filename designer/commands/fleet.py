@@ -24,6 +24,7 @@ _FOLDER = click.Path(path_type=Path)
 @click.option("--every", metavar="DURATION", help="At most one false alarm in this time.  [default: 30d]")
 @click.option("--arl", metavar="N", type=float, help="At most one false alarm in this many samples.")
 @click.option("--ignore", metavar="COLUMN", multiple=True, help="Leave this column out.")
+@click.option("--when", metavar="CONDITION", help='Use only samples that meet it, such as "current > 0.5".')
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 @click.option("--jobs", metavar="N", type=click.IntRange(1), help="Local processes.  [default: one per core]")
 @reading_options

@@ -23,6 +23,7 @@ class Settings:
     arl: float | None
     ignore: tuple[str, ...]
     options: ReadOptions
+    when: str | None = None
     version: str = __version__
 
 
@@ -79,7 +80,15 @@ def _fit(recording: Path, spec: Path, asked: Settings) -> list[str]:
     from designer.fit import fit
 
     def attempt(every: str | None, arl: float | None) -> list[str]:
-        fitted = fit([recording], spec, every=every, arl=arl, ignore=asked.ignore, options=asked.options)
+        fitted = fit(
+            [recording],
+            spec,
+            every=every,
+            arl=arl,
+            ignore=asked.ignore,
+            when=asked.when,
+            options=asked.options,
+        )
         return [*fitted.understood[0][1], *fitted.notes]
 
     if asked.every or asked.arl:

@@ -39,6 +39,7 @@ def fleet(
     every: str | None = None,
     arl: float | None = None,
     ignore: Sequence[str] = (),
+    when: str | None = None,
     options: ReadOptions = ReadOptions(),  # noqa: B008 (it is frozen)
     scheduler: str | None = None,
     jobs: int | None = None,
@@ -47,7 +48,7 @@ def fleet(
 
     A machine that fails is reported in its outcome, and raises nothing.
     """
-    settings = Settings(*_target(every, arl), tuple(ignore), options)
+    settings = Settings(*_target(every, arl), tuple(ignore), options, when)
     machines, ledger = _machines(Path(folder)), Ledger(make_folder(Path(output)))
     workers = Cores(jobs) if scheduler is None else Cluster(scheduler)
     outcomes = []

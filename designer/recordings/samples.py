@@ -10,7 +10,7 @@ from designer.progress import stage
 from designer.recordings.chronology import period_of, with_seconds
 from designer.recordings.options import Request
 from designer.recordings.pace import choose_pace
-from designer.recordings.recording import Indices, Notes, Recording, quote
+from designer.recordings.recording import Indices, Notes, Recording, quote, quote_all
 from edge_runtime.assembly import Assembler, Sample
 from edge_runtime.errors import CusumError
 from edge_runtime.quadratic import Array
@@ -62,6 +62,11 @@ def from_readings(readings: Readings, request: Request, stated: float | None, no
             f"{quote(name)} {describe_duration(s)}" for name, s in zip(readings.names, hold, strict=True) if s
         ]
         notes.say(f"Some channels send on change or seldom. A reading stands for up to: {', '.join(held)}.")
+    elif sparse := [name for name, seconds in zip(readings.names, suitable, strict=True) if seconds]:
+        notes.warn(
+            f"readings of {quote_all(sparse)} come on change or seldom, and count as missing in between. "
+            "An artifact that is fitted on such a recording holds them."
+        )
     imposed = period and not request.choose_hold and np.diff(times).all()  # the samples then hide the pace
     shown = period if hold else own if imposed else stated or period_of(times)
     times = with_seconds(times, shown, notes)

@@ -149,6 +149,8 @@ def test_channels_that_send_on_change_or_seldom_are_held():
     assert_array_equal(fitted.values[:, 1:], np.column_stack([level, np.arange(600) // 10 * 10]))
     replayed = read(readings(rows), channels=fitted.channels, period=fitted.period, hold=fitted.hold)
     assert_array_equal(replayed.values, fitted.values)
+    unheld = read(readings(rows), channels=fitted.channels, period=fitted.period)
+    assert any(note.startswith('Warning: readings of "coarse", "slow" come on') for note in unheld.notes)
 
 
 def test_an_artifact_holds_values_in_a_wide_table_too():

@@ -138,4 +138,6 @@ def test_the_command_goes_from_a_spec_to_a_page(tmp_path):
     arguments = ["report", str(spec), "--data", str(step(tmp_path / "a.csv", ["flow"])), "-o"]
     assert CliRunner().invoke(main, [*arguments, str(output)]).stdout == f"Wrote {output}, with 1 incident.\n"
     assert "one in 7 days" in words(output.read_text(encoding="utf-8"))
+    for wrong, remedy in ((["pump.cusum"], ".toml file"), ([str(spec), "--rows", ":9"], "--data")):
+        assert remedy in CliRunner().invoke(main, ["report", *wrong, "-o", str(output)]).stderr
     assert "replace its own input" in CliRunner().invoke(main, [*arguments, str(spec)]).stderr

@@ -85,11 +85,11 @@ def test_other_settings_build_again(copy):
     for path in (copy / "in").iterdir():
         if path.name != "pump 0.csv":
             path.unlink()
-    assert (
-        run(copy / "in", "-o", copy / "out", "--arl", 500, "--ignore", "current", "--jobs", 1).exit_code == 0
-    )
+    settings = "--arl", 500, "--ignore", "current", "--when", "flow > 20", "--jobs", 1
+    assert run(copy / "in", "-o", copy / "out", *settings).exit_code == 0
     artifact = load(copy / "out" / "pump 0.cusum")
     assert artifact.guarantee.arl == pytest.approx(500) and "current" not in artifact.channels
+    assert artifact.condition.channel == "flow"
 
 
 @pytest.mark.parametrize(
