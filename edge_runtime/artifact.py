@@ -26,7 +26,8 @@ class Detector:
 
     S ← max(S, 0) + min(g, cap) raises at S ≥ b. From then on R ← max(R, 0) + min(−g, clear_cap)
     clears at R ≥ `clear`. When it raises, the detector with the index `partner` goes into alarm too,
-    unless one with the partner's inputs is in alarm already.
+    unless one with the partner's inputs is in alarm already. A `pattern` is the least mean of each
+    input (or the least spread, where h is zero) at which an alarm takes this detector's name.
     """
 
     name: str
@@ -38,6 +39,7 @@ class Detector:
     cap: float | None = None
     clear_cap: float | None = None
     partner: int | None = None
+    pattern: Array | None = None
 
     def support(self) -> NDArray[np.bool_]:
         """Which inputs the detector needs."""

@@ -17,7 +17,7 @@ MAX_LAGS = 64
 MAX_LINKS = 256
 
 # A fitted artifact has hundreds of detectors, so each is a list in this order, not a map.
-_DETECTOR = ("name", "h", "H", "offset", "b", "clear", "cap", "clear_cap", "partner")
+_DETECTOR = ("name", "h", "H", "offset", "b", "clear", "cap", "clear_cap", "partner", "pattern")
 _TINY = 1 / LARGEST
 _FILTER_RANGES = {
     "origin": (-LARGEST, LARGEST),
@@ -80,7 +80,8 @@ def _real(value: float | None) -> float | None:
 def _pack_detector(detector: Detector) -> list[Any]:
     numbers = (detector.offset, detector.b, detector.clear, detector.cap, detector.clear_cap)
     H = detector.H and _pack_quadratic(detector.H)
-    return [detector.name, pack_vector(detector.h), H, *map(_real, numbers), detector.partner]
+    pattern = [] if detector.pattern is None else [pack_vector(detector.pattern)]
+    return [detector.name, pack_vector(detector.h), H, *map(_real, numbers), detector.partner, *pattern]
 
 
 def _pack_quadratic(H: Quadratic) -> dict[str, Any]:
@@ -135,6 +136,7 @@ def _detector(parent: Record, rows: list[Any], index: int, inputs: int) -> Detec
         cap=record.optional("cap", above=0),
         clear_cap=record.optional("clear_cap", above=0),
         partner=record.count("partner", 0, len(rows) - 1) if "partner" in record else None,
+        pattern=record.vector("pattern", inputs) if "pattern" in record else None,
     )
 
 

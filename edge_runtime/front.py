@@ -11,42 +11,32 @@ from edge_runtime.filtering import Signals, fill_forward
 from edge_runtime.increments import tame
 from edge_runtime.quadratic import Array
 
-GAP = 2.5  # periods; a longer wait between two samples counts as samples missed
+_GAP = 2.5  # periods; a longer wait between two samples counts as samples missed
+_BURST = 0.5  # periods; each sample that comes sooner, as under a coarse clock, lengthens that wait by one
 _SHORT = 8  # rows; a shorter stretch is faster one by one
 
 
 class Front:
     """A sample outside the condition comes out as all NaN, and is a gap to the filter."""
 
-    __slots__ = (
-        "_gate",
-        "_inputs",
-        "_longest",
-        "_period",
-        "_signals",
-        "_skipped",
-        "_time",
-        "_width",
-        "paused",
-    )
-
     def __init__(self, artifact: Artifact) -> None:
         self._width, self._inputs = len(artifact.channels), len(artifact.center)
         self._period = artifact.sample_period or math.inf
-        self._longest = GAP * self._period
+        self._soonest, self._latest = _BURST * self._period, _GAP * self._period
         self._signals = Signals(artifact.filter) if artifact.filter else None
         self._gate = None
         if condition := artifact.condition:
             lower = -math.inf if condition.lower is None else condition.lower
             upper = math.inf if condition.upper is None else condition.upper
             self._gate = artifact.channels.index(condition.channel), lower, upper
-        self.paused, self._skipped, self._time = False, 0, math.nan
+        self.paused, self._skipped, self._time, self._burst = False, 0, math.nan, 0
 
     def state(self) -> list[Any]:
-        return [self.paused, self._skipped, float(self._time), self._signals and self._signals.state()]
+        signals = self._signals and self._signals.state()
+        return [self.paused, self._skipped, float(self._time), self._burst, signals]
 
     def restore(self, state: list[Any]) -> None:
-        self.paused, self._skipped, self._time, signals = state
+        self.paused, self._skipped, self._time, self._burst, signals = state
         if self._signals:
             self._signals.restore(signals)
 
@@ -70,15 +60,16 @@ class Front:
         if self.paused:
             self._skipped += 1
             return np.full(self._inputs, np.nan)
-        if self._skipped or time - self._time > self._longest:
-            self._resume(time)
-        self._time = time
+        waited, self._time = time - self._time, time
+        if self._skipped or waited > self._latest:
+            self._resume(waited)
+        self._burst = self._burst + 1 if 0 <= waited < self._soonest else 0
         return self._signals.step(x) if self._signals else tame(x)
 
     def run(self, X: Array, times: Array) -> Array:
         """As `step` on each row, a stretch without pauses or gaps at a time."""
         paused = self._pauses(X)
-        breaks = (paused[1:] != paused[:-1]) | (np.diff(times) > self._longest)
+        breaks = (paused[1:] != paused[:-1]) | (np.diff(times) > self._latest)
         edges = [0, *(np.flatnonzero(breaks) + 1).tolist(), len(X)]
         parts = [self._stretch(X[a:b], times[a:b], bool(paused[a])) for a, b in pairwise(edges)]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
@@ -95,18 +86,32 @@ class Front:
         if paused:
             self._skipped += len(X)
             return np.full((len(X), self._inputs), np.nan)
-        self._resume(times.item(0))
-        self._time = times.item(-1)
+        waits, self._time = np.diff(times, prepend=self._time), times.item(-1)
+        self._resume(waits.item(0))
+        self._burst = bursts(waits, self._period, self._burst).item(-1)
         if not self._signals:
             return tame(X)
         return (
             np.array([self._signals.step(x).copy() for x in X]) if len(X) < _SHORT else self._signals.run(X)
         )
 
-    def _resume(self, time: float) -> None:
+    def _resume(self, waited: float) -> None:
         """Tell the filter of the samples that it missed."""
-        waited = time - self._time
-        missed = max(self._skipped, min(waited / self._period, 1e15) - 1 if waited > self._longest else 0)
+        periods = min(waited / self._period, 1e15) - self._burst
+        missed = max(self._skipped, periods - 1 if periods > _GAP else 0)
         if self._signals and missed:
             self._signals.skip(missed)
         self._skipped = 0
+
+
+def bursts(waits: Array, period: float, before: int = 0) -> np.ndarray:
+    """After each wait, how many in a row were short."""
+    rows = np.arange(len(waits))
+    short = (waits >= 0) & (waits < _BURST * period)
+    return rows - np.maximum.accumulate(np.where(short, -1 - before, rows))
+
+
+def gaps(times: Array, period: float) -> np.ndarray:
+    """The rows that follow missed samples."""
+    waits = np.diff(times, prepend=np.nan)
+    return 1 + np.flatnonzero(waits[1:] / period - bursts(waits, period)[:-1] > _GAP)

@@ -18,8 +18,9 @@ from edge_runtime.cusum import Crossings, Cusums, FewCusums, Rules
 from edge_runtime.errors import CusumError
 from edge_runtime.events import Event
 from edge_runtime.front import Front
-from edge_runtime.increments import Increments
+from edge_runtime.increments import Increments, tame
 from edge_runtime.movers import movers
+from edge_runtime.naming import change_name
 from edge_runtime.quadratic import Array
 from edge_runtime.screen import Screen
 
@@ -225,13 +226,14 @@ class Monitor:
         # A capped statistic says little about size, so among those the artifact's order decides.
         lead, statistic = max(crossings, key=lambda c: 0 if detectors[c[0]].cap else c[1] - detectors[c[0]].b)
         near = [k for k in np.argsort(-shares.round(6), kind="stable") if shares[k] >= _INVOLVED]
-        involved = dict.fromkeys([lead, *near, *(k for k, _ in crossings)])
+        involved = [detectors[k] for k in dict.fromkeys([lead, *near, *(k for k, _ in crossings)])]
         onset, onset_time = self._cusums.table()[1:, lead].tolist()
-        since_onset = self._inputs()[min(int(onset) - 1 - self.samples, -1) :]
+        since_onset = tame(self._inputs()[min(int(onset) - 1 - self.samples, -1) :])
+        channels = movers(self.artifact, involved, since_onset)
         return Event(
             "raised",
-            change=detectors[lead].name,
-            channels=movers(self.artifact, [detectors[k] for k in involved], since_onset),
+            change=change_name(self.artifact, involved, channels, since_onset),
+            channels=channels,
             sample=self.samples,
             time=time,
             onset_sample=int(onset),

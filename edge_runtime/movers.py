@@ -3,7 +3,6 @@
 import numpy as np
 
 from edge_runtime.artifact import Artifact, Detector
-from edge_runtime.increments import tame
 from edge_runtime.quadratic import Array
 
 MOST_CHANNELS = 12
@@ -12,7 +11,7 @@ _SHARE = 0.25  # of the top score, which is a squared size: channels that moved 
 
 def movers(artifact: Artifact, involved: list[Detector], recent: Array) -> list[str]:
     """`involved` starts with the leading detector, whose top channel comes first."""
-    z = (tame(recent) - artifact.center) / artifact.scale
+    z = (recent - artifact.center) / artifact.scale
     count = np.maximum(np.isfinite(z).sum(axis=0), 1)
     z = np.nan_to_num(z)
     shift = (z.sum(axis=0) / count) ** 2

@@ -68,7 +68,10 @@ class Chart:
     samples: float = 2.5  # the threshold over the cap, so that an alarm takes at least this many
     clear_time: float = 16  # samples that clearing takes at most, once all is as it was
     rough: bool = False  # whether its signal shows every jolt, so that its tails may be heavy
+    coarse: bool = False  # whether rounding makes that signal far from Gaussian
     partner: "Chart | None" = None
+    patience: float = 1  # thresholds of evidence that clearing takes, if there is time
+    pattern: dict[int, float] | None = None  # by signal; see `Detector`
     run: int | None = None  # a fixed threshold, for a chart that counts samples
 
 
@@ -106,7 +109,7 @@ class Thresholds:
         record, rarity = self._records[chart], max(len(self._records) * arl, math.e)
         seen = record.seen * self._margin(chart, record, rarity)
         # A level keeps the spare factor: that it stays steady is the least certain of the assumptions.
-        gaussian = max(math.log(rarity / _OVERSHOOT if chart.rough else rarity), 1.0)
+        gaussian = max(math.log(rarity / _OVERSHOOT if chart.rough and not chart.coarse else rarity), 1.0)
         b = chart.run or max(gaussian, seen, _ECHO_MARGIN * record.echo)
         return b, b / chart.samples
 
@@ -130,14 +133,17 @@ class Thresholds:
 
     def _detector(self, chart: Chart, arl: float, partner: int | None) -> Detector:
         g, (b, cap) = chart.g, self.of(chart, arl)
-        h, diagonal = np.zeros(self._inputs), np.zeros(self._inputs)
-        h[list(g.linear)] = list(g.linear.values())
-        diagonal[list(g.square)] = [2 * value for value in g.square.values()]
         calm = abs(g.offset)  # what a calm sample counts towards clearing
         jolts = chart.rough and self._records[chart].seen > _JOLT
-        clear = _LULL * calm if jolts else min(b, chart.clear_time * calm or b)
-        H = Quadratic(diagonal=diagonal) if g.square else None
-        return Detector(chart.name, h, H, g.offset, b, clear, cap, clear / 2.5, partner)
+        clear = _LULL * calm if jolts else min(chart.patience * b, chart.clear_time * calm or b)
+        h, H = self._dense(g.linear), Quadratic(diagonal=2 * self._dense(g.square)) if g.square else None
+        pattern = self._dense(chart.pattern) if chart.pattern else None
+        return Detector(chart.name, h, H, g.offset, b, clear, cap, clear / 2.5, partner, pattern)
+
+    def _dense(self, by_signal: dict[int, float]) -> Array:
+        vector = np.zeros(self._inputs)
+        vector[list(by_signal)] = list(by_signal.values())
+        return vector
 
 
 def highest_alarm(g: Array, samples: float) -> float:

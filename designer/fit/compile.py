@@ -14,12 +14,12 @@ from designer.fit.diagnose import support
 from designer.fit.evidence import Evidence
 from designer.fit.outlooks import Bench
 from designer.fit.responses import echoes
-from designer.fit.spec import FittedSpec, parse_condition
+from designer.fit.spec import FittedSpec, Watch, parse_condition
 from designer.fit.trials import trials_of
 from designer.fit.watches import Watched
 from designer.spec.validation import shown, validate
 from edge_runtime.artifact import Artifact, Guarantee
-from edge_runtime.errors import CusumError
+from edge_runtime.errors import CusumError, printable
 from edge_runtime.filter import Filter
 from edge_runtime.quadratic import Array
 
@@ -31,12 +31,19 @@ _RESTS_ON = (
 
 def compile_fitted(table: dict[str, Any], path: Path) -> Design:
     try:
+        _check_lines(table.get("watch"))
         spec = validate(FittedSpec, table)
         evidence = evidence_file.load(path.parent / spec.filter.file, spec.filter.checksum)
         _check_channels(spec, evidence)
         return _design(spec, evidence)
     except CusumError as error:
         raise CusumError(f"{path}: {error}") from None
+
+
+def _check_lines(watch: object) -> None:
+    """One by one, so that a misspelt key gets the keys of a line suggested."""
+    for name, line in watch.items() if isinstance(watch, dict) else ():
+        validate(Watch, line, f"watch.{printable(name)}")
 
 
 def _check_channels(spec: FittedSpec, evidence: Evidence) -> None:
@@ -89,7 +96,7 @@ def _with_limits(evidence: Evidence, limited: list[int]) -> tuple[Filter, Array]
 def _notes(spec: FittedSpec, watched: list[Watched]) -> Iterator[str]:
     if runs := [chart.run or 0 for channel in watched for chart in channel.frozen()]:
         span = f"{min(runs):,}" if min(runs) == max(runs) else f"{min(runs):,} to {max(runs):,}"
-        yield f"{len(runs)} of {len(spec.channels)} channels count as frozen after {span} repeats."
+        yield f"A channel would be reported as frozen after {span} equal readings ({len(runs)} are so watched)."
     for channel in watched:
         readings = channel.evidence.readings[:, channel.j]
         outside = (readings > channel.sets(1)[0]) | (-readings > channel.sets(-1)[0])

@@ -35,6 +35,8 @@ def support(samples: int, arl: float, period: float | None) -> str:
 def find_copies(values: Array, characters: list[Character]) -> dict[int, int]:
     """Each channel that duplicates an earlier one, perhaps in another unit, and that one."""
     varying = [j for j, character in enumerate(characters) if character.nature in ("steady", "drifts")]
+    if not varying:
+        return {}
     steps = np.diff(values[:, varying][np.isfinite(values[:, varying]).any(axis=1)][:20_000], axis=0)
     steps = np.nan_to_num(steps / [characters[j].unit for j in varying])
     steps = np.array([tamed(column) for column in steps.T]).reshape(len(varying), -1).T

@@ -19,9 +19,7 @@ from edge_runtime.quadratic import Array
 VERSION = 1
 MAX_BYTES = 256 << 20
 
-_MOST_VALUES = (
-    1 << 22
-)  # signal values kept; of a longer recording, the roughest stretches and a regular sample
+_MOST_VALUES = 1 << 22  # of the signals; a longer recording leaves its roughest stretches and a sample
 _TIGHTEST = 0.03  # of a channel's spread: baselines differ by this much, however exact a relation is
 
 

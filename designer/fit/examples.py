@@ -1,5 +1,6 @@
 """Named changes: reading one off a recording of the fault, and the charts that find it again."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,13 +10,14 @@ from designer.fit.charts import Chart, Increment
 from designer.fit.evidence import Evidence
 from designer.fit.series import finite, tamed
 from designer.fit.spec import Example, Watch
-from designer.fit.watches import CHANGED_SHIFT, NORMAL_POWER, Watched
+from designer.fit.watches import NORMAL_POWER, Watched
 from edge_runtime.errors import CusumError
 from edge_runtime.predictor import Predictor
 from edge_runtime.quadratic import Array
 
 _FEWEST_SAMPLES = 10
 _SOFTER = 2 / 3  # the next case may be milder than the example
+_ALIKE = 1 / 3  # of its shift, which a channel must show by the time of the alarm
 
 
 def describe_example(name: str, path: Path, values: Array, evidence: Evidence) -> Example:
@@ -58,24 +60,23 @@ def _faulty(squared_levels: Array, squared_surprises: Array) -> np.ndarray:
     return distance >= np.quantile(distance, 0.9) / 2
 
 
-def example_charts(example: Example, channels: dict[str, Watched], signals: Array) -> list[Chart]:
-    """The evidence of all its channels added up. If it shifts slow channels, a sudden twin comes first."""
-    lasting, sudden = [], []
+def example_chart(example: Example, channels: dict[str, Watched], signals: Array) -> Chart:
+    """The evidence of all its channels added up. Its pattern names the alarm, whichever chart is first."""
+    parts, pattern = [], {}
     for name, size in example.shift.items():
         if size:
-            lasting.append(_lasting(channels[name], size))
-            sudden += _sudden(channels[name], size)
+            channel = channels[name]
+            parts.append(_lasting(channel, size))
+            pattern[channel.evidence.index("level", channel.j)] = _ALIKE * size / channel.character.unit
     for name, ratio in example.noise.items():
-        changed = max((_SOFTER * ratio) ** 2, min(ratio**2, 2 * NORMAL_POWER))
-        lasting.append(channels[name].louder("surprise", min(NORMAL_POWER, changed**0.5), changed))
+        channel, changed = channels[name], max((_SOFTER * ratio) ** 2, min(ratio**2, 2 * NORMAL_POWER))
+        parts.append(channel.louder("surprise", min(NORMAL_POWER, changed**0.5), changed))
+        i = channel.evidence.index("surprise", channel.j)
+        pattern[i] = ratio**0.5 * channel.evidence.spreads[i]
     slowest = max(
-        (channels[name] for name in (*example.shift, *example.noise)),
-        key=lambda channel: channel.character.memory,
+        (channels[name] for name in (*example.shift, *example.noise)), key=lambda c: c.character.memory
     )
-    chart = slowest.level_chart(example.name, _together(lasting, signals))
-    if not sudden:
-        return [chart]
-    return [chart, slowest.rough_chart(example.name, _together(sudden, signals), partner=chart)]
+    return replace(slowest.level_chart(example.name, _together(parts, signals)), pattern=pattern)
 
 
 def as_recorded(j: int, name: str, evidence: Evidence) -> Watched:
@@ -89,15 +90,6 @@ def _lasting(channel: Watched, size: float) -> Increment:
     move = abs(size) / character.unit
     changed = max(_SOFTER * move, min(move, character.smallest))
     return channel.shift(1 if size > 0 else -1, min(character.wander, 0.8 * changed), changed)
-
-
-def _sudden(channel: Watched, size: float) -> list[Increment]:
-    evidence = channel.evidence
-    move = abs(size) / channel.character.unit
-    spread = evidence.spreads[evidence.index("surprise", channel.j)]
-    if spread >= 1 or move < 2 * CHANGED_SHIFT * spread:
-        return []
-    return [channel.jump("surprise", 1 if size > 0 else -1, move / 4)]
 
 
 def _together(parts: list[Increment], signals: Array) -> Increment:

@@ -11,7 +11,7 @@ from designer.recordings import ReadOptions, Recording, read_recording
 from edge_runtime.artifact import Condition
 from edge_runtime.errors import CusumError
 from edge_runtime.filtering import fill_forward
-from edge_runtime.front import GAP
+from edge_runtime.front import gaps
 from edge_runtime.increments import tame
 from edge_runtime.quadratic import Array
 from edge_runtime.times import describe_duration, rfc3339
@@ -57,7 +57,7 @@ class Healthy:
         rows = [np.array(self.starts)]
         for start, recording in zip(self.starts, self.recordings, strict=True):
             if recording.times is not None and self.period:
-                rows.append(start + 1 + np.flatnonzero(np.diff(recording.times) > GAP * self.period))
+                rows.append(start + gaps(recording.times, self.period))
         return np.concatenate(rows)
 
     def place(self, first: int, last: int) -> str:
@@ -97,9 +97,8 @@ def inside(recording: Recording, condition: Condition | None) -> np.ndarray:
     """The rows that count. As on the device, a missing reading leaves the condition as it was."""
     if condition is None:
         return np.ones(len(recording.values), bool)
-    readings = fill_forward(tame(recording.values[:, recording.channels.index(condition.channel), None]))[
-        :, 0
-    ]
+    column = recording.values[:, recording.channels.index(condition.channel), None]
+    readings = fill_forward(tame(column))[:, 0]
     lower = -np.inf if condition.lower is None else condition.lower
     upper = np.inf if condition.upper is None else condition.upper
     return ~((readings < lower) | (readings > upper))

@@ -41,7 +41,7 @@ class Bench:
             arls = [self.arl * factor for factor in _TARGETS if self.arl * factor > 1]
             return _curve("Samples between false alarms", {a: self._delay(trial, least, a) for a in arls})
 
-        words = trial.words(least) + (" (less may be missed)" if least > 1 else "")
+        words = trial.words(least) + (" (less may pass for drift)" if least > 1 else "")
         return Outlook(trial.name, words, min(delay, _HORIZONS[-1]), "estimated", by_size, by_arl)
 
     def _delay(self, trial: Trial, size: float, arl: float) -> float:

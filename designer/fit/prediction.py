@@ -45,9 +45,8 @@ def own_past(windows: Array) -> tuple[Array, float]:
     fits = [np.linalg.solve(gram[:order, :order], gram[:order, -1]) for order in range(LAGS)]
     errors = [gram[-1, -1] - gram[-1, : len(fit)] @ fit for fit in fits]
     best = int(np.argmin(count * np.log(errors) + np.arange(LAGS) * math.log(count)))
-    return np.concatenate([[1 - fits[best].sum()], fits[best], np.zeros(LAGS - 1 - best)]), errors[
-        best
-    ] ** 0.5
+    taps = np.concatenate([[1 - fits[best].sum()], fits[best], np.zeros(LAGS - 1 - best)])
+    return taps, errors[best] ** 0.5
 
 
 def levels(y: Array, character: Character, rows: Rows) -> Array:

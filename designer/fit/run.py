@@ -136,9 +136,7 @@ def _learn(healthy: Healthy, rarity: float) -> tuple[Evidence, list[str]]:
 def _example(
     name: str, path: File, healthy: Healthy, evidence: Evidence, options: ReadOptions
 ) -> dict[str, Any]:
-    whole = replace(
-        options, rows=(None, None), start=None, until=None
-    )  # those pick from the healthy recordings
+    whole = replace(options, rows=(None, None), start=None, until=None)  # those are for healthy ones
     recording = read_alike(Path(path), whole, healthy.recordings[0])
     example = describe_example(
         name, Path(path), recording.values[inside(recording, healthy.condition)], evidence

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from designer.fit.charts import Chart
 from designer.fit.evidence import Evidence
-from designer.fit.examples import as_recorded, example_charts
+from designer.fit.examples import as_recorded, example_chart
 from designer.fit.spec import Example, FittedSpec
 from designer.fit.watches import CHANGED_POWER, CHANGED_SHIFT, DIRECTIONS, Watched, related
 from edge_runtime.quadratic import Array
@@ -40,7 +40,7 @@ def _example(example: Example, channels: dict[str, Watched], evidence: Evidence,
 
     steps = {channels[name].j: shift / channels[name].character.unit for name, shift in example.shift.items()}
     gains = {evidence.index("surprise", channels[name].j): ratio for name, ratio in example.noise.items()}
-    return Trial(example.name, words, example_charts(example, channels, signals), steps, gains=gains)
+    return Trial(example.name, words, [example_chart(example, channels, signals)], steps, gains=gains)
 
 
 def _step(channel: Watched) -> Trial:

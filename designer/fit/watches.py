@@ -18,6 +18,8 @@ NORMAL_POWER, CHANGED_POWER = 2.5, 10.0
 _OUTLAST = LAGS + 6  # samples in which a step has passed through a prediction's history
 _LEAST_JUMP = 0.75  # of the channel's spread; a smaller jump is lost in its ordinary travel
 _STEADY_CLEAR_TIME = 100  # long enough that a slow channel's own swings do not end a lasting incident
+_LIMIT_PATIENCE = 20  # so that a level that creeps over a limit is one incident, not a dozen
+_BRIEF = 5  # a memory with which a level chart finds a jump in a few samples
 DIRECTIONS = (("rise", 1), ("fall", -1))
 
 
@@ -100,29 +102,41 @@ class Watched:
 
     def level_chart(self, name: str, g: Increment) -> Chart:
         character = self.character
-        chart = Chart(name, g, character.readings / character.memory)
+        patience = _LIMIT_PATIENCE if self.watch.allowed else 1
+        chart = Chart(name, g, character.readings / character.memory, patience=patience)
         return replace(chart, clear_time=_STEADY_CLEAR_TIME) if character.nature == "steady" else chart
 
     def rough_chart(
         self, name: str, g: Increment, samples: float = 2.5, partner: Chart | None = None
     ) -> Chart:
-        return Chart(name, g, self.character.readings, samples, rough=True, partner=partner)
+        character = self.character
+        coarse = character.quantum > self.evidence.spreads[self.evidence.index("surprise", self.j)] / 2
+        return Chart(name, g, character.readings, samples, rough=True, coarse=coarse, partner=partner)
 
     def steps(self) -> list[Chart]:
         """A level chart finds a lasting change; its sudden twin finds a jump sooner, and hands over to it."""
-        character, charts = self.character, []
+        charts = []
         for word, sign in DIRECTIONS:
             normal, changed = self.sets(sign)
             if word in self.watch.only and math.isfinite(normal):
                 charts.append(
                     level := self.level_chart(f"{self.name} {word}", self.shift(sign, normal, changed))
                 )
-                # Where the past predicts little, the level chart is as quick.
-                slow = self.evidence.spreads[self.evidence.index("surprise", self.j)] < 1
-                if slow and character.noise and not self.watch.allowed:
-                    g = self.jump("surprise", sign, (normal + changed) / 2 if self.relaxed else _LEAST_JUMP)
+                if (least := self._least_jump(normal, changed)) is not None:
+                    g = self.jump("surprise", sign, least)
                     charts.append(self.rough_chart(f"{self.name} sudden {word}", g, partner=level))
         return charts
+
+    def _least_jump(self, normal: float, changed: float) -> float | None:
+        """Where a sudden chart decides; None if the level chart needs no twin."""
+        spread = self.evidence.spreads[self.evidence.index("surprise", self.j)]
+        if self.watch.allowed or not self.character.noise:
+            return None
+        least = (normal + changed) / 2 if self.relaxed else _LEAST_JUMP
+        if spread < 1:
+            return least
+        # The past predicts little. A slow level chart still needs the jumps that would pass for noise.
+        return max(least, CHANGED_SHIFT * spread) if self.character.memory > _BRIEF else None
 
     def noise(self) -> list[Chart]:
         if "noise" not in self.watch.only or not self.character.noise:

@@ -54,21 +54,23 @@ def test_the_smallest_change_sets_what_is_found(tmp_path):
     assert 1000 < events(keen, changed(pump(1), 0, FAULT, 0.25))[0].sample < 1500
 
 
-def test_an_example_names_its_fault(tmp_path):
-    def clogged(seed):
-        return changed(changed(pump(seed, 2000), 0, FAULT, -1.5), 1, FAULT, 15)
+def test_an_alarm_is_named_for_the_example_that_it_resembles(tmp_path):
+    def faults(seed):
+        X, noise = pump(seed, 2000), np.random.default_rng(seed + 99).normal(0, 2, 600)
+        return {
+            "clog": changed(changed(X, 0, FAULT, -1.5), 1, FAULT, 20),
+            "leak": changed(changed(X, 0, FAULT, -1.5), 1, FAULT, -20),
+            "air": changed(X, 0, FAULT, noise),
+            "flow rise": changed(X, 0, FAULT, 1.5),
+            "flow fall": changed(X, 0, FAULT, -1.5),
+        }
 
-    artifact = fitted(tmp_path, pump(0), faults={"clog": write(tmp_path / "clog.csv", clogged(1))})
-    raised, *_ = events(artifact, clogged(2))
-    assert (raised.change, 1000 < raised.sample < 1010) == ("clog", True)
-    assert events(artifact, changed(pump(2, 2000), 0, FAULT, 1.5))[0].change == "flow rise"
+    examples = {name: write(tmp_path / f"{name}.csv", faults(1)[name]) for name in ("clog", "leak", "air")}
+    artifact = fitted(tmp_path, pump(0), faults=examples)
+    found = [(name, events(artifact, X)[0]) for seed in range(2, 22) for name, X in faults(seed).items()]
+    assert all(1000 < raised.sample < 1040 for _, raised in found)
+    assert sum(raised.change == name for name, raised in found) >= 95
     assert events(artifact, pump(3)) == []
-
-
-def test_an_example_does_not_name_a_fault_that_is_only_part_of_it(tmp_path):
-    example = changed(changed(pump(1, 2000), 0, FAULT, -1.5), 1, FAULT, 15)
-    artifact = fitted(tmp_path, pump(0), faults={"clog": write(tmp_path / "clog.csv", example)})
-    assert events(artifact, changed(pump(2, 2000), 0, FAULT, -10))[0].channels == ["flow"]
 
 
 def test_an_example_without_a_fault_is_refused(tmp_path):
