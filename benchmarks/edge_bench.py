@@ -14,7 +14,7 @@ import psutil
 from edge_runtime.artifact import Artifact, Detector, Guarantee
 from edge_runtime.artifact_file import save
 from tests.broker import EDGE, Broker, Process
-from tests.edge.rig import Rig
+from tests.edge.rig import STATUS, Rig
 
 CHANNELS = tuple(f"x{number}" for number in range(1, 31))
 TOPIC = "plant/p1/pump"
@@ -85,6 +85,12 @@ def running_rig(artifact, settings=""):
         save(artifact, folder / "pump.cusum")
         rig.config.write_text(rig.config.read_text().replace('report_every = "100ms"', ""))
         yield rig
+
+
+def status_only(rig):
+    """Spare the observer the states of thousands of streams."""
+    rig.client.paho.unsubscribe("cusum/#")
+    rig.client.paho.subscribe(STATUS, 1)
 
 
 def cpu_seconds(process):

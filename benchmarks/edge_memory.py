@@ -8,7 +8,8 @@ import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.edge_bench import Sender, affine, fitted, payloads, peak_mib, running_rig
+from benchmarks.edge_bench import Sender, affine, fitted, payloads, peak_mib, running_rig, status_only
+from designer.deploy import keygen
 from edge_runtime.service.store import stored_keys
 from tests.broker import wait_for
 from tests.edge.rig import STATUS
@@ -16,10 +17,12 @@ from tests.edge.rig import STATUS
 SAMPLES = 80  # for each stream: enough to fill its memory of repeats
 
 
-def measure(artifact, streams):
+def measure(artifact, streams, updates=False):
     with running_rig(artifact) as rig:
-        rig.client.paho.unsubscribe("cusum/#")
-        rig.client.paho.subscribe(STATUS, 1)
+        status_only(rig)
+        if updates:
+            keygen(rig.folder / "fleet")
+            rig.config.write_text(rig.config.read_text() + '[updates]\npublic_key = "fleet.pub"')
         service, sender = rig.start(), Sender(rig.broker.port)
         rows = payloads(SAMPLES)
         for start in range(0, SAMPLES, 20):
@@ -50,6 +53,7 @@ def main():
                 f"{name:20} {streams:6,} streams  {measure(artifact, streams):5.1f} MiB at the peak",
                 flush=True,
             )
+    print(f"fitted, with updates      1 streams  {measure(cases['fitted'], 1, True):5.1f} MiB at the peak")
 
 
 if __name__ == "__main__":

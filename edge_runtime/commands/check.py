@@ -29,11 +29,11 @@ def command(config: Path) -> None:
             f"{config} is good. It publishes under {settings.topics.base}/ at {settings.broker.address}"
         )
     )
-    if settings.update_key:
-        click.echo(f"It takes updates signed with the key {key_id(settings.update_key)}, in place of these:")
     for plan in plans:
         for line in _describe(plan):
             click.echo(printable(line))
+    if key := settings.update_key:
+        click.echo(f"It takes updates signed with the key {key_id(key)}; `watch` shows what runs now.")
 
 
 def _describe(plan: Plan) -> Iterator[str]:

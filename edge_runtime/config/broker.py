@@ -1,6 +1,7 @@
 """The [broker] table: where to connect, and with which credentials."""
 
 import os
+import re
 import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -99,10 +100,13 @@ def _password(table: Table) -> str | None:
     path = _secret_file(table, "password_file") or _credential("password")
     if path is None or "username" not in table.values:
         return None
-    password = read_text(path, []).rstrip("\r\n")
-    if len(password.encode()) > 65535:
-        raise table.error("password_file", f"{path} is too long for a password. Is it the right file?")
-    return password
+    lines = [line for line in re.split("[\r\n]", read_text(path, [])) if line.strip()]
+    if not lines and "password_file" not in table.values:  # the installer's empty credential
+        return None
+    if len(lines) != 1 or len(lines[0].encode()) > 65535:
+        found = "holds more than a password" if lines else "is empty"
+        raise table.error("password_file", f"{path} {found}. Put the password in it, alone on one line.")
+    return lines[0]
 
 
 def _tls(table: Table, files: dict[str, Path]) -> ssl.SSLContext:

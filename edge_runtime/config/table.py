@@ -1,7 +1,9 @@
 """Reading a TOML file key by key, so that each mistake is reported with its place."""
 
 import codecs
+import re
 import tomllib
+import unicodedata
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -45,10 +47,20 @@ def read_toml(path: Path, notes: list[str]) -> "Table":
         raise CusumError(
             f"{path}: this is no text file, or UTF-16 without a byte-order mark. Save it as UTF-8."
         )
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
     try:
-        return Table(tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n")), f"{path}: ", path.parent)
+        return Table(tomllib.loads(text), f"{path}: ", path.parent)
     except (ValueError, RecursionError) as error:
-        raise CusumError(f"{path}: this is not valid TOML: {error}. Mend that line.") from None
+        raise CusumError(f"{path}: this is not valid TOML: {error}. {_remedy(text, error)}") from None
+
+
+def _remedy(text: str, error: Exception) -> str:
+    """Pasted text may hold characters that look right. The line is not repeated, lest it hold a secret."""
+    found = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(found[1]) - 1] if found else ""
+    if odd := re.search("[\u00a0\u200b\u202f\u2018\u2019\u201c-\u201e]", line):
+        return f"That line has a {unicodedata.name(odd[0]).lower()}. Type plain spaces and quotes."
+    return "Mend that line."
 
 
 class Table:

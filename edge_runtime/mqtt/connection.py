@@ -153,6 +153,8 @@ class Connection:
     def _connected(self, client: Any, userdata: Any, flags: Any, code: Any, properties: Any) -> None:
         if code.is_failure:
             self._refusal = f"it answered: {code}. Check the username, password and certificate"
+            if (password := self.broker.password) and password != password.strip():
+                self._refusal += "; the password in its file begins or ends with a space"
             return
         self._accepted = time.monotonic()
         self._notices.say("connected", f"Connected to {self.broker.address}.", burst=1)

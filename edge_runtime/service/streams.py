@@ -51,7 +51,8 @@ class Streams:
                 stream.silence.excuse(time.monotonic(), new.feed)
             else:
                 self._discard(stream)
-                self._revive(stream.name, stream.stored())
+                if stream.saved or not stream.blank:
+                    self._revive(stream.name, stream.stored())
         self._expect()
 
     def find(self, feed: Feed, name: str) -> Stream | None:
@@ -131,7 +132,7 @@ class Streams:
         elif plan.fingerprint != stored.fingerprint:
             self._notices.say("artifacts", f"{name} has another artifact now, and starts afresh.")
             self._close(name, stored, "update")
-            self._start_afresh(name, plan)
+            self._start_afresh(name, plan, stored.stale)
         else:
             try:
                 self._restore(self._add(name, plan), stored)
@@ -139,7 +140,7 @@ class Streams:
                 self._discard(self.by_name[name])
                 self._store.drop_corrupt("stream", name)
                 self._close(name, stored, "reset")
-                self._start_afresh(name, plan)
+                self._start_afresh(name, plan, stored.stale)
 
     def _restore(self, stream: Stream, stored: Stored) -> None:
         stream.restore(stored)
@@ -147,8 +148,9 @@ class Streams:
         self._unsaved.discard(stream)
         self._waiting.add(stream)
 
-    def _start_afresh(self, name: str, plan: Plan) -> None:
+    def _start_afresh(self, name: str, plan: Plan, stale: bool) -> None:
         stream = self._add(name, plan)
+        stream.silence.stale = stale
         self._save(stream)
         self._reports.show(stream, at_once=True)
 

@@ -111,3 +111,26 @@ def test_the_runtime_imports_nothing_of_the_workstation():
     code = "import sys, edge_runtime.cli; print(*{name.split('.')[0] for name in sys.modules})"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "paho" in loaded and not loaded & {"designer", "scipy", "pandas", "cvxpy", "rich", "pydantic"}
+
+
+def test_a_password_is_the_one_line_of_its_file(tmp_path):
+    config = write_config(tmp_path, broker='username = "gw"\npassword_file = "secret"')
+    (tmp_path / "secret").write_text("\r\nopen sesame \r\n  \r\n")
+    assert load_config(config).broker.password == "open sesame "
+    for content, words in [("\n", "is empty"), ("gw\nhunter2\n", "holds more than a password")]:
+        (tmp_path / "secret").write_text(content)
+        output = invoke("check", "--config", config).output
+        assert words in output and "hunter2" not in output
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ('prefix =\u00a0"a"', "no-break space"),
+        ("prefix = \u201ca\u201d", "left double quotation mark"),
+        ('home_assistant = "true"', "Give true or false"),
+        ("[updates]", "updates.public_key: this is missing"),
+    ],
+)
+def test_a_line_that_looks_right_is_explained(tmp_path, line, words):
+    assert words in invoke("check", "--config", write_config(tmp_path, top=line)).output

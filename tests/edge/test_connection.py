@@ -111,9 +111,9 @@ def test_a_password_is_used_and_never_logged(behind, tmp_path, source):
 
 
 def test_a_wrong_password_is_named_as_the_cause(behind, tmp_path):
-    (tmp_path / "secret").write_text("wrong")
+    (tmp_path / "secret").write_text("sésame ouvre ")
     behind("mqtt", passwords(tmp_path), LOGIN).launch().wait_log(
-        "Not authorized. Check the username, password"
+        "Not authorized. Check the username, password and certificate; the password in its file begins"
     )
 
 

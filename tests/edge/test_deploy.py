@@ -212,6 +212,15 @@ def test_an_update_may_drop_a_channel_and_add_one_when_told_to(rig):
     rig.event(channels=["heat"])
 
 
+def test_a_stale_stream_stays_stale_over_an_update(rig):
+    rig.configure(f'{MONITOR}\nstale_after = "100ms"{UPDATES}')
+    rig.start()
+    rig.send(GOOD)
+    rig.state(stream="pump:p1", state="stale")
+    send(rig, pump(b=2.0))
+    assert rig.state(stream="pump:p1", samples=0)["state"] == "stale"
+
+
 def test_a_refused_update_is_withdrawn(rig):
     keygen(rig.folder / "other")
     rig.start()

@@ -100,6 +100,8 @@ def test_home_assistant_shows_problem_nearness_and_availability(rig):
     config = rig.broker.retained(DISCOVERY)["homeassistant/binary_sensor/cusum-gw/pump_3ap1/config"]
     attributes = json.loads(render(config["json_attributes_template"], rig.state(state="alarm")))
     assert attributes == {"detectors": ["flow-drop"], "warnings": [], "paused": False}
+    for template in (config["value_template"], *(rule["value_template"] for rule in config["availability"])):
+        assert render(template, StrictUndefined()) == ""  # as for an empty payload
     rig.service.kill()
     shows(rig, None, None)
     rig.broker.restart()  # which forgets all that was retained
