@@ -19,6 +19,7 @@ _BRIEF = 5  # memory that costs less delay in the threshold than a slight wander
 _LOCAL = 17  # readings in a local mean
 _SLIGHT = 0.4  # a wander below this share of the spread does not count as drift
 _FARTHEST = 16  # a level may always be this many times its usual wander from the baseline
+_LOOKED_AT = 100_000  # readings, to tell whether their values recur
 _COARSE = 0.4  # the least noise of a rounded channel, in steps of its rounding
 
 Nature = Literal["steady", "drifts", "counter", "constant", "sparse"]
@@ -41,6 +42,7 @@ class Character:
     patience: float = 0.0
     repeats: int = 0  # the most readings in a row that equalled the one before
     readings: int = 0
+    coarse: bool = False  # whether readings repeat because they are rounded, and not because they are held
 
 
 def characterise(column: Array, rarity: float) -> Character:
@@ -64,6 +66,7 @@ def characterise(column: Array, rarity: float) -> Character:
         patience=_patience(column),
         repeats=longest_run(same)[1],
         readings=len(values),
+        coarse=bool(quantum and len(np.unique(values[:_LOOKED_AT])) < np.sum(~same[:_LOOKED_AT]) / 2),
     )
     character = _level(base, (values - origin) / unit, rarity)
     return replace(character, nature="counter") if _counts(steps) else character

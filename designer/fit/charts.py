@@ -68,7 +68,7 @@ class Chart:
     samples: float = 2.5  # the threshold over the cap, so that an alarm takes at least this many
     clear_time: float = 16  # samples that clearing takes at most, once all is as it was
     rough: bool = False  # whether its signal shows every jolt, so that its tails may be heavy
-    coarse: bool = False  # whether rounding makes that signal far from Gaussian
+    coarse: bool = False  # whether rounding keeps that signal from being Gaussian
     partner: "Chart | None" = None
     patience: float = 1  # thresholds of evidence that clearing takes, if there is time
     pattern: dict[int, float] | None = None  # by signal; see `Detector`

@@ -96,7 +96,7 @@ def _with_limits(evidence: Evidence, limited: list[int]) -> tuple[Filter, Array]
 def _notes(spec: FittedSpec, watched: list[Watched]) -> Iterator[str]:
     if runs := [chart.run or 0 for channel in watched for chart in channel.frozen()]:
         span = f"{min(runs):,}" if min(runs) == max(runs) else f"{min(runs):,} to {max(runs):,}"
-        yield f"A channel would be reported as frozen after {span} equal readings ({len(runs)} are so watched)."
+        yield f"Where watched for it, a channel that repeats a reading {span} times is reported as frozen."
     for channel in watched:
         readings = channel.evidence.readings[:, channel.j]
         outside = (readings > channel.sets(1)[0]) | (-readings > channel.sets(-1)[0])

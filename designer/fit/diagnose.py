@@ -67,14 +67,13 @@ def _shapes(healthy: Healthy, characters: list[Character], surprises: Array) -> 
         if character.nature not in ("steady", "drifts"):
             continue
         rows = np.flatnonzero(np.isfinite(healthy.values[:, j]))
-        y = ndimage.median_filter(
-            (healthy.values[rows, j] - character.origin) / character.unit, 5, mode="mirror"
-        )
+        readings = (healthy.values[rows, j] - character.origin) / character.unit
+        y = ndimage.median_filter(readings, 5, mode="mirror")
         levels, size = block_means(y, _BLOCKS)
         least = max(character.quantum / 2, 1e-6)
         if _has_modes(levels, least):
             modes.append(healthy.channels[j])
-        elif odd := _odd_stretch(levels, size, least) or _loud_stretch(surprises[rows, j], least):
+        elif odd := _odd_stretch(levels, size, least) or _loud_stretch(surprises[rows, j], readings, least):
             faults.append((healthy.channels[j], healthy.place(rows[odd[0]], rows[odd[1] - 1])))
         elif _trends(levels):
             trends.append(healthy.channels[j])
@@ -124,13 +123,15 @@ def _odd_stretch(levels: Array, size: int, least: float) -> tuple[int, int] | No
     return (start * block * size, (start + length) * block * size) if length else None
 
 
-def _loud_stretch(surprises: Array, least: float) -> tuple[int, int] | None:
-    """By the median size in each block, which a few wild readings do not move."""
-    size = max(len(surprises) // _BLOCKS, 32)
-    sizes = np.nan_to_num(np.abs(surprises[: len(surprises) // size * size]))
-    typical = np.median(sizes.reshape(-1, size), axis=1)
+def _loud_stretch(surprises: Array, readings: Array, least: float) -> tuple[int, int] | None:
+    """By the median size of the moves in each block, which wild or held readings do not sway."""
+    moves = np.flatnonzero(np.diff(readings, prepend=np.nan) != 0)
+    size = max(len(moves) // _BLOCKS, 32)
+    if not len(blocks := moves[: len(moves) // size * size].reshape(-1, size)):
+        return None
+    typical = np.median(np.nan_to_num(np.abs(surprises[blocks])), axis=1)
     start, length = longest_run(typical > 3.5 * max(np.median(typical), least))
-    return (start * size, (start + length) * size) if length else None
+    return (blocks[start, 0], blocks[start + length - 1, -1] + 1) if length else None
 
 
 def _trends(levels: Array) -> bool:

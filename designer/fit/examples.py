@@ -73,9 +73,8 @@ def example_chart(example: Example, channels: dict[str, Watched], signals: Array
         parts.append(channel.louder("surprise", min(NORMAL_POWER, changed**0.5), changed))
         i = channel.evidence.index("surprise", channel.j)
         pattern[i] = ratio**0.5 * channel.evidence.spreads[i]
-    slowest = max(
-        (channels[name] for name in (*example.shift, *example.noise)), key=lambda c: c.character.memory
-    )
+    named = [channels[name] for name in (*example.shift, *example.noise)]
+    slowest = max(named, key=lambda channel: channel.character.memory)
     return replace(slowest.level_chart(example.name, _together(parts, signals)), pattern=pattern)
 
 

@@ -109,9 +109,8 @@ class Watched:
     def rough_chart(
         self, name: str, g: Increment, samples: float = 2.5, partner: Chart | None = None
     ) -> Chart:
-        character = self.character
-        coarse = character.quantum > self.evidence.spreads[self.evidence.index("surprise", self.j)] / 2
-        return Chart(name, g, character.readings, samples, rough=True, coarse=coarse, partner=partner)
+        readings, coarse = self.character.readings, self.character.coarse
+        return Chart(name, g, readings, samples, rough=True, coarse=coarse, partner=partner)
 
     def steps(self) -> list[Chart]:
         """A level chart finds a lasting change; its sudden twin finds a jump sooner, and hands over to it."""

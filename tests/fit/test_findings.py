@@ -17,7 +17,7 @@ def said(folder, X, names=CHANNELS, **options):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_healthy_recording_gets_no_warning(tmp_path, seed):
     rng = np.random.default_rng(seed)
-    held = np.repeat(slow(rng, 1200, 0.5), 5)
+    held = np.repeat(slow(rng, 6000, 0.5), 2 + 3 * (seed % 2))[:6000]
     X = np.column_stack([pump(seed), rng.standard_t(3, 6000), np.round(slow(rng, 6000)), held])
     assert "Warning" not in said(tmp_path, X, "abcdef")
 
