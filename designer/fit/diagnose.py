@@ -52,7 +52,7 @@ def findings(
     for nature, sentence in {
         "constant": "Constant, so not watched unless you give an allowed range: {}.",
         "counter": "Counters, which only go up, so not watched: {}. Export a rate instead.",
-        "sparse": "Too few readings, so not watched: {}.",
+        "sparse": "Too few readings, so not watched: {}. With --ignore the device will not wait for them.",
     }.items():
         if found := [name for name, c in zip(names, characters, strict=True) if c.nature == nature]:
             yield sentence.format(quote_all(found))
