@@ -16,6 +16,7 @@ from edge_runtime.predictor import Predictor
 from edge_runtime.quadratic import Array
 
 _FEWEST_SAMPLES = 10
+_STEP_SURPRISES = 8  # so many of the largest may come from a step itself, and are no noise
 _SOFTER = 2 / 3  # the next case may be milder than the example
 _ALIKE = 1 / 3  # of its shift, which a channel must show by the time of the alarm
 
@@ -36,6 +37,8 @@ def describe_example(name: str, path: Path, values: Array, evidence: Evidence) -
     for place, j in enumerate(varying):
         character, levels = evidence.characters[j], finite(Y[rows, j])
         errors = tamed(finite(surprises[rows, place]))
+        if len(levels) and abs(np.median(levels)) > character.wander:
+            errors = np.sort(np.abs(errors))[:-_STEP_SURPRISES]
         loudness = float(np.sqrt(np.mean(errors**2))) if len(errors) >= _FEWEST_SAMPLES else 1.0
         doubt = 2 * character.noise * loudness * np.sqrt(min(character.memory / max(len(levels), 1), 1))
         if len(levels) and abs(move := float(np.median(levels))) > character.wander + doubt:

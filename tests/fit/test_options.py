@@ -73,6 +73,13 @@ def test_an_alarm_is_named_for_the_example_that_it_resembles(tmp_path):
     assert events(artifact, pump(3)) == []
 
 
+def test_a_step_in_a_short_example_is_not_taken_for_noise(tmp_path):
+    example = write(tmp_path / "clog.csv", changed(pump(1, 150), 1, slice(50, None), 40))
+    text = fit_table(tmp_path, pump(0), faults={"clog": example}).files[0].read_text()
+    assert "\nshift = { pressure = " in text
+    assert "\nnoise =" not in text
+
+
 def test_an_example_without_a_fault_is_refused(tmp_path):
     with pytest.raises(CusumError, match=r'clog\.csv: the example of "clog" has the same levels'):
         fit_table(tmp_path, pump(0), faults={"clog": write(tmp_path / "clog.csv", pump(1))})
