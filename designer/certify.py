@@ -9,6 +9,7 @@ from designer.detectors.increment import Increment
 from designer.linear import is_semidefinite, root, symmetric
 from designer.sets.family import Family
 from designer.sets.peak import peak
+from designer.sets.spectrum import majorant
 from edge_runtime.quadratic import Array
 
 
@@ -26,7 +27,8 @@ def log_mgf(g: Increment, family: Family) -> float:
         return max(_at_covariance(g, family, corner) for corner in family.covariances.corners)
     floor = family.covariances.floor
     shared = np.isfinite(floor).all() and is_semidefinite(floor)
-    return _bound(g, family, floor if shared else None)
+    bound = _bound(g, family, floor if shared else None)
+    return min(bound, _by_spectrum(g, family)) if family.covariances.narrow and bound < math.inf else bound
 
 
 def paper_bound(g: Increment, family: Family) -> float:
@@ -49,18 +51,28 @@ def _bound(g: Increment, family: Family, shared: Array | None) -> float:
     if g.H is None:
         return greatest_mean(g, family) + covariances.variance(g.h) / 2
     level = _at_covariance(g, family, covariances.ceiling)
-    part = g if shared is None else _smoothed(g, shared)
+    part = g if shared is None else smoothed(g, shared)
     if covariances.known or part is None or part.H is None:
         return level
     return level + (covariances.support(part.H).bound - float(np.vdot(part.H, covariances.ceiling))) / 2
 
 
+def _by_spectrum(g: Increment, family: Family) -> float:
+    """Of log E exp(g), the determinant's part is Schur-convex in the weights, and the rest grows with Θ."""
+    assert g.H is not None
+    ceiling = family.covariances.ceiling
+    weights, wary = majorant(family.covariances, g.H), g.principal(ceiling)[0]
+    if weights.max(initial=0) >= 1:
+        return math.inf
+    return _at_covariance(g, family, ceiling) + float(np.log1p(-wary).sum() - np.log1p(-weights).sum()) / 2
+
+
 def _at_covariance(g: Increment, family: Family, covariance: Array) -> float:
-    smooth = _smoothed(g, covariance)
+    smooth = smoothed(g, covariance)
     return smooth.offset + peak(family.means, smooth.H, smooth.h).bound if smooth else math.inf
 
 
-def _smoothed(g: Increment, covariance: Array) -> Increment | None:
+def smoothed(g: Increment, covariance: Array) -> Increment | None:
     """The quadratic z ↦ log E exp g(z + noise), for Gaussian noise of this covariance. None if infinite."""
     assert g.H is not None
     factor = root(covariance)

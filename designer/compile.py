@@ -16,12 +16,13 @@ from designer.detectors.increment import Increment, Solution
 from designer.detectors.quadratic import design_quadratic
 from designer.outlook import Case
 from designer.progress import stage
+from designer.run_length import threshold
 from designer.sets.family import Family
 from designer.spec.files import read_toml
 from designer.spec.model import Change, Spec
 from designer.spec.problem import Problem
 from designer.spec.validation import shown
-from designer.thresholds import Threshold, Thresholds, threshold
+from designer.thresholds import Threshold, Thresholds
 from edge_runtime.artifact import Artifact, Detector, Guarantee
 from edge_runtime.errors import CusumError
 from edge_runtime.quadratic import Array, Quadratic
@@ -32,7 +33,10 @@ _RESTS_ON = (
     "While all is well, the mean and the covariance stay in the normal set.",
 )
 _STEADY = "The covariance stays at one place in its set; the mean may wander."
-_SHARED = "Each detector is set to be {0:,} times as quiet as asked, so that together they keep the promise."
+_SHARED = (
+    "Each detector is set to be {0:,} times as quiet as asked, so that together they keep the promise. "
+    "Together they may be up to that much quieter than it needs."
+)
 
 
 def compile_spec(spec: Spec | str | os.PathLike[str]) -> Design:
@@ -87,17 +91,22 @@ def _design(spec: Spec, problem: Problem, change: Change, arl: float) -> _Result
         changed = problem.changed(change)
     with _at(f"change {shown(change.name)} "):
         solution = _solve(problem, changed, spec.method)
+        if reason := refusals.too_far(solution.g):
+            raise CusumError(reason)
     thresholds = Thresholds(solution.g, problem.normal)
-    tight = spec.false_alarms.threshold == "tight"
-    found = thresholds.tight(arl) if tight else Threshold(solution.analytic_threshold(arl))
-    b, cap = _capped(found.b, change.min_samples)
-    found = replace(found, exact=found.exact and cap is None)
-    case = Case.hardest(solution, thresholds.members[-1], changed, b, cap)
-    clear, clear_cap = _capped(_clearing_level(case, arl), change.min_samples)
+    if spec.false_alarms.threshold == "tight":
+        choices = thresholds.tight(arl, change.min_samples)
+    else:
+        choices = [Threshold(solution.analytic_threshold(arl)).capped(change.min_samples)]
+    cases = {
+        each: Case.hardest(solution, thresholds.worst(each), changed, each.b, each.cap) for each in choices
+    }
+    found, case = min(cases.items(), key=lambda choice: choice[1].delay)
+    clear = Threshold(_clearing_level(case, arl)).capped(change.min_samples)
     h, H = _in_user_units(solution.g, problem.scale)
-    notes = [solution.note, None if found.exact else _slack(thresholds.least_arl(b, cap) / arl)]
+    notes = [solution.note, None if found.exact else _slack(thresholds.least_arl(found) / arl)]
     return _Result(
-        Detector(change.name, h, H, solution.g.offset, b, clear, cap, clear_cap),
+        Detector(change.name, h, H, solution.g.offset, found.b, clear.b, found.cap, clear.cap),
         found,
         case.outlook(change.name, problem, changed),
         [f"{change.name}: {note}" for note in notes if note],
@@ -121,14 +130,6 @@ def _clearing_level(case: Case, arl: float) -> float:
     if case.g.H is None:
         return abs(case.b)
     return max(threshold(case.g.law(case.after).mirrored, arl), abs(case.b))
-
-
-def _capped(level: float, samples: int) -> tuple[float, float | None]:
-    """A level and a cap on each step, such that the level takes `samples` steps to reach."""
-    if samples == 1:
-        return level, None
-    level = level if level > 0 else 1.0
-    return level, level / (samples - 0.5)
 
 
 def _in_user_units(g: Increment, scale: Array) -> tuple[Array, Quadratic | None]:

@@ -6,7 +6,7 @@ inversion of the characteristic function in a measure that is tilted to put its 
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -32,6 +32,13 @@ class Law:
     @classmethod
     def normal(cls, mean: float, deviation: float) -> "Law":
         return cls(mean, np.zeros(1), np.array([deviation]))
+
+    def shared(self) -> "Law":
+        """One object for laws that are equal up to rounding, so that like changes share their work."""
+        flat = self.weights == 0
+        weights = np.append(self.weights[~flat], 0)
+        slopes = np.append(np.abs(self.slopes[~flat]), np.linalg.norm(self.slopes[flat]))
+        return _shared(*(tuple(float(f"{x:.14g}") for x in part) for part in ([self.mean], weights, slopes)))
 
     @cached_property
     def mirrored(self) -> "Law":
@@ -130,3 +137,8 @@ class Law:
                 break
         # With few terms the density is singular and the spectrum never dies out: taper it, or it rings.
         return spectrum * np.exp(-36 * (frequencies / frequencies[-1]) ** 8)
+
+
+@lru_cache(maxsize=16)
+def _shared(mean: tuple[float], weights: tuple[float, ...], slopes: tuple[float, ...]) -> Law:
+    return Law(mean[0], np.array(weights), np.array(slopes))

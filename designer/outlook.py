@@ -37,12 +37,16 @@ class Case:
         g, members = solution.g, suspects(solution.g.times(-1), changed)
         after = members[0] if len(members) == 1 else max(members, key=lambda m: run_length(g.law(m), b, cap))
         if solution.pair:
-            before, after = before._replace(mean=solution.pair[0]), after._replace(mean=solution.pair[1])
+            before, after = _moved(g, before, solution.pair[0]), _moved(g, after, solution.pair[1])
         return cls(g, before, after, b, cap)
 
+    @property
+    def delay(self) -> float:
+        return self._delay(self.after, self.b)
+
     def outlook(self, name: str, problem: Problem, changed: Family) -> Outlook:
-        delay, below = self._delay(self.after, self.b), dominating(self.g.times(-1), changed)
-        proved = below and (self.g.H is None or run_length(below.mirrored, self.b, self.cap) <= 1.001 * delay)
+        delay, below = self.delay, dominating(self.g.times(-1), changed)
+        proved = below and run_length(below.mirrored.shared(), self.b, self.cap) <= 1.001 * delay
         kind: Kind = "exact" if proved else "estimated"
         return Outlook(
             name,
@@ -86,6 +90,12 @@ class Case:
         return Curve(
             "Samples between false alarms of this detector", arls, tuple(map(points.__getitem__, arls))
         )
+
+
+def _moved(g: Increment, member: Member, mean: Array) -> Member:
+    """Many means may be equally hard. The least favourable pair reads best, if it is one of them."""
+    same = abs(g.h @ (mean - member.mean)) <= 1e-5 * g.law(member).deviation() ** 2
+    return member._replace(mean=mean) if same else member
 
 
 def _in_words(g: Increment, before: Member, after: Member, problem: Problem) -> str:

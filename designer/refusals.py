@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from designer.detectors.increment import Increment
 from designer.detectors.pair import common_point, only_touch
 from designer.detectors.quadratic import design_quadratic
 from designer.sets.base import MOST_SOLVED, ConvexSet
@@ -13,6 +14,7 @@ from edge_runtime.quadratic import Array
 
 MOST_QUADRATIC = 500  # channels
 
+_FURTHEST = 1e8  # standard deviations
 _MOST_RETRIED = 10  # channels, up to which it is quick to try narrower sets
 
 _COVARIANCES_MEET = (
@@ -47,6 +49,15 @@ def beyond_reach(changed: Family, method: str) -> str | None:
     if method == "hellinger" and not changed.covariances.bounded:
         return 'has a covariance with no upper limit, which "hellinger" needs. Add one, or use method = "kl".'
     return None
+
+
+def too_far(g: Increment) -> str | None:
+    if abs(g.offset) <= _FURTHEST**2:
+        return None
+    return (
+        f"is over {_FURTHEST:.0e} standard deviations from the normal set, too far to compute with. "
+        "Check the variances and the units, or name a smaller change."
+    )
 
 
 def about_means(problem: Problem, changed: Family) -> str:

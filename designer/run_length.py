@@ -6,7 +6,10 @@ keeps its digits at 10⁻¹² and far below, where the equation for the run leng
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import solve, toeplitz
@@ -24,6 +27,7 @@ _NEVER = 1e300
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
+@lru_cache(maxsize=64)
 def run_length(law: Law, b: float, cap: float | None = None) -> float:
     """The ARL under a normal law, and the delay under a changed one. `cap` limits each increment."""
     far = _FAR * _stride(law)
@@ -31,26 +35,43 @@ def run_length(law: Law, b: float, cap: float | None = None) -> float:
         return _extrapolated(law, b, far)
 
     def tails(x: Array) -> Array:
-        return np.where(x > (math.inf if cap is None else cap), [[1.0], [0.0]], law.tails(x))
+        return np.where(x > (math.inf if cap is None else cap * (1 + 1e-9)), [[1.0], [0.0]], law.tails(x))
 
     if b <= 0:
         return 1 / max(float(tails(np.array([b]))[1, 0]), 1 / _NEVER)
-    return _refined(tails, b, _cells(law, b))
+    if cap is None:
+        return _refined(_halving(tails, b, _cells(law, b)))
+    # The run length jumps at b − cap, b − 2 cap, …. With nodes there, the error is of the first order.
+    parts = Fraction(cap / b).limit_denominator(64).denominator
+    cells = parts * math.ceil(min(_cells(law, b), _MOST_CELLS // 8) / parts)
+    return _refined(2 * fine - coarse for coarse, fine in pairwise(_halving(tails, b, cells)))
 
 
+@lru_cache(maxsize=16)
 def threshold(law: Law, arl: float) -> float:
     """The b whose run length is `arl`. It is zero or less if one sample is enough to tell."""
 
     def excess(b: float) -> float:
-        return math.log(run_length(law, b) / arl)
+        return _excess(run_length(law, b), arl)
 
     if excess(0) >= 0:
         near, far = 0.0, -law.deviation()
     else:
         near, far = 0.0, math.log(arl) / law.exponent if law.exponent > 0 else law.deviation()
-    while (excess(far) < 0) == (far > 0):
+    while excess(far) * far < 0:
         near, far = far, 2 * far
     return float(brentq(excess, near, far, xtol=1e-15 * abs(far), rtol=1e-7 if far > 0 else 1e-14))
+
+
+def capped_threshold(law: Law, arl: float, share: float, low: float, high: float) -> float:
+    """The b between `low` and `high` whose run length is `arl`, with increments capped at share · b."""
+
+    def excess(b: float) -> float:
+        return _excess(run_length(law, b, share * b), arl)
+
+    if excess(low) >= 0 or excess(high) <= 0:
+        return low if excess(low) >= 0 else high
+    return float(brentq(excess, low, high, rtol=1e-7))
 
 
 def overshoot(law: Law, b: float) -> float:
@@ -65,6 +86,12 @@ def overshoot(law: Law, b: float) -> float:
     return float(excess / chance)
 
 
+def _excess(length: float, arl: float) -> float:
+    """Zero once the two are as near as they are known, which ends a search."""
+    excess = math.log(length / arl)
+    return excess if abs(excess) > _TOLERANCE / 5 else 0.0
+
+
 def _stride(law: Law) -> float:
     """A long step of S, on an ordinary excursion or on a rare one."""
     return abs(law.mean) + max(law.deviation(), law.deviation(law.exponent))
@@ -74,17 +101,19 @@ def _cells(law: Law, b: float) -> int:
     return int(np.clip(2 ** math.ceil(math.log2(2 * b / law.deviation())), 32, _MOST_CELLS // 4))
 
 
-def _refined(tails: Tails, b: float, cells: int) -> float:
-    """Halve the cells until Richardson's extrapolation settles. If it never does, err on the low side."""
-    coarse, estimate = _log_run_length(tails, b, cells), math.inf
-    while True:
+def _halving(tails: Tails, b: float, cells: int) -> Iterator[float]:
+    """Logarithms of the run length, on finer and finer grids."""
+    while cells < 1.5 * _MOST_CELLS:
+        yield _log_run_length(tails, b, cells)
         cells *= 2
-        fine = _log_run_length(tails, b, cells)
-        before, estimate, coarse = estimate, (4 * fine - coarse) / 3, fine
+
+
+def _refined(logs: Iterator[float]) -> float:
+    """Go on until Richardson's extrapolation settles. If it never does, err on the low side."""
+    for before, estimate in pairwise((4 * fine - coarse) / 3 for coarse, fine in pairwise(logs)):
         if abs(estimate - before) < _TOLERANCE:
-            return math.exp(estimate)
-        if cells >= _MOST_CELLS:
-            return math.exp(max(min(estimate - abs(estimate - before) / 2, math.log(_NEVER)), 0))
+            return math.exp(min(estimate, math.log(_NEVER)))
+    return math.exp(max(min(estimate - abs(estimate - before) / 2, math.log(_NEVER)), 0))
 
 
 def _log_run_length(tails: Tails, b: float, cells: int) -> float:

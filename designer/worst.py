@@ -5,20 +5,19 @@ docs/guarantee.md has the proofs.
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from designer.certify import greatest_mean
+from designer.certify import greatest_mean, smoothed
 from designer.detectors.increment import Increment
 from designer.laws import Law
-from designer.linear import is_semidefinite, root, symmetric
+from designer.linear import symmetric
 from designer.sets.family import Family, Member
 from designer.sets.peak import peak
+from designer.squares import Squares
 from edge_runtime.quadratic import Array
 
-_SAME = 1e-9
+_CLIMBS = 6
 
 
 def suspects(g: Increment, family: Family) -> list[Member]:
@@ -44,6 +43,24 @@ def suspects(g: Increment, family: Family) -> list[Member]:
     return found
 
 
+def lopsided(g: Increment, family: Family, start: Member) -> Iterator[Member]:
+    """False alarms come from the far tail of g. These members put their variance where that is heaviest."""
+    covariances = family.covariances
+    if g.H is None or not (covariances.narrow and family.projectable):
+        return
+    steepest = g.H @ g.principal(covariances.ceiling)[1][:, -1]
+    for covariance in (start.covariance, covariances.support(np.outer(steepest, steepest)).member):
+        for _ in range(_CLIMBS):  # each step raises log E exp(θg), at the θ where that was zero
+            tilted = smoothed(g.times(0.999 * g.law(Member(start.mean, covariance)).exponent), covariance)
+            if tilted is None or tilted.H is None:
+                break
+            slope = tilted.slope(start.mean)
+            before, covariance = covariance, covariances.support(tilted.H + np.outer(slope, slope)).member
+            if np.allclose(before, covariance, atol=1e-3):
+                break
+        yield Member(start.mean, covariance)
+
+
 def dominating(g: Increment, family: Family) -> Law | None:
     """A law that is stochastically larger than that of g under every member, if one is known."""
     covariances = family.covariances
@@ -54,8 +71,13 @@ def dominating(g: Increment, family: Family) -> Law | None:
     if g.H is None:
         least = math.inf if covariances.known else -covariances.support(-np.outer(g.h, g.h)).bound
         return next(envelopes(g, family)) if least > covariances.variance(g.h) * (1 - 1e-7) else None
-    squares = _Squares(g, family)
-    return squares.over_means() if covariances.known else squares.over_covariances()
+    squares = Squares(g, family)
+    if covariances.known:
+        return squares.over_means()
+    if (law := squares.over_covariances()) or not squares.falls:
+        return law
+    rest, falling = squares.without_falling()
+    return (law := dominating(rest, family)) and _with_squares(law, falling)
 
 
 def envelopes(g: Increment, family: Family) -> Iterator[Law]:
@@ -64,132 +86,18 @@ def envelopes(g: Increment, family: Family) -> Iterator[Law]:
     if g.H is None:
         yield Law.normal(mean, math.sqrt(family.covariances.variance(g.h)))
         return
-    squares = _Squares(g, family)
-    yield Law(mean, squares.weights, squares.slopes(np.ones(len(g.h), bool)))
+    squares = Squares(g, family)
+    yield Law(mean, squares.weights, squares.widest_slopes())
     if family.covariances.known:
         return
     if majorising := squares.majorising():
         yield majorising
-    if squares.weights.min() < 0:
+    if squares.falls:
         rest, falling = squares.without_falling()
-        law = next(envelopes(rest, family))
-        yield Law(
-            law.mean + float(falling.sum()) / 2,
-            np.append(law.weights, falling),
-            np.append(law.slopes, 0 * falling),
-        )
+        yield from (_with_squares(law, falling) for law in envelopes(rest, family))
 
 
-class _Squares:
-    """g = level + linearᵀx + ½ Σ ±(formᵢᵀ(x − vertex))², in terms that are independent under Θ*.
-
-    Under Θ* a term is ½ weight · z² + a · z + a constant, where the slope a depends on the mean.
-    """
-
-    def __init__(self, g: Increment, family: Family) -> None:
-        assert g.H is not None
-        self._g, self._H, self._family = g, g.H, family
-        self.weights, self._axes = g.principal(family.covariances.ceiling)
-        self._curved = self.weights != 0
-        axes, weights = self._axes[:, self._curved], self.weights[self._curved]
-        self._forms, self._rising = g.H @ axes / np.sqrt(np.abs(weights)), weights > 0
-        self._vertex = -axes @ (g.h @ axes / weights)
-        linear = g.slope(self._vertex)
-        self._linear = np.where(np.abs(linear) > _SAME * np.abs(g.h).max(), linear, 0)
-        self._level = g.offset + float((g.h - self._linear) @ self._vertex) / 2
-        if len(weights) == 1 and not self._linear.any():  # one direction, whose variance Θ* may overstate
-            share = min(family.covariances.variance(self._forms[:, 0]) / abs(weights[0]), 1)
-            self.weights, self._axes = self.weights * share, self._axes * math.sqrt(share)
-
-    def slopes(self, greatest: NDArray[np.bool_]) -> Array:
-        """The greatest or least size of each slope. Of axes with one weight, only the norm counts."""
-        weights, slopes = self.weights, np.zeros(len(self.weights))
-        steps = np.diff(weights) > _SAME * np.maximum(np.abs(weights[1:]), np.abs(weights[:-1]))
-        for group in np.split(np.arange(len(weights)), np.flatnonzero(steps) + 1):
-            sign = 1 if greatest[group[0]] else -1
-            slopes[group[0]] = math.sqrt(max(sign * self._extreme_square(self._axes[:, group], sign), 0))
-        return slopes
-
-    def over_means(self) -> Law | None:
-        """With a known covariance, each square is stochastically ordered by its distance from the vertex."""
-        weights, slopes, curved = self.weights, self.slopes(self.weights >= 0), self._curved
-        level = self._level + self._family.means.support(self._linear).bound
-        mean = level + float((slopes[curved] ** 2 / weights[curved] + weights[curved]).sum()) / 2
-        return Law(mean, weights, slopes) if math.isfinite(mean) else None
-
-    def over_covariances(self) -> Law | None:
-        """Centred squares rise with Θ* and fall with the floor."""
-        if not self._centrable:
-            return None
-        least = self._least_falling()
-        centred = self._centred(np.append(self.weights[self.weights > 0], least))
-        return centred if self._rising.any() else min(centred, self._off_centre(least), key=lambda x: x.mean)
-
-    def majorising(self) -> Law | None:
-        """For squares of one sign: no member's k greatest weights add up to more than the first k here."""
-        covariances, rising = self._family.covariances, self._rising.any()
-        if not self._centrable or (rising and not self._rising.all()):
-            return None
-        spectra = [self._g.principal(corner)[0] for corner in covariances.corners]
-        spectra = spectra or [self.weights if rising else self._least_falling()]
-        sums = np.max([np.cumsum(spectrum[::-1]) for spectrum in spectra], axis=0)
-        limited = slice(None) if rising else slice(-1, None)
-        sums[limited] = sums[limited].clip(None, covariances.support(self._H).bound)
-        return self._centred(np.diff(sums, prepend=0))
-
-    def without_falling(self) -> tuple[Increment, Array]:
-        """g less its falling squares, and the weights of centred ones that are larger given the rest."""
-        falling, rising = self._forms[:, ~self._rising], self._forms[:, self._rising]
-        along = self._vertex @ falling
-        H, h = rising @ rising.T, self._linear - rising @ (self._vertex @ rising)
-        rest = Increment(h, H if rising.size else None, self._g.offset + float(along @ along) / 2)
-        given = np.column_stack([rising, self._linear / (np.linalg.norm(self._linear) or 1)])
-        floor, count = self._floor(np.column_stack([falling, given])), falling.shape[1]
-        explained = (
-            floor[:count, count:] @ np.linalg.pinv(floor[count:, count:], 1e-14) @ floor[count:, :count]
-        )
-        return rest, -np.linalg.eigvalsh(floor[:count, :count] - explained).clip(0)
-
-    @cached_property
-    def _centrable(self) -> bool:
-        """Whether g is largest with the mean at the vertex: the mean is there, or all squares fall."""
-        if self._linear.any():
-            return False
-        return not self._rising.any() or bool(self.slopes(self._curved).max() <= 100 * _SAME)
-
-    def _centred(self, weights: Array) -> Law:
-        return Law(self._level + float(weights.sum()) / 2, weights, 0 * weights)
-
-    def _least_falling(self) -> Array:
-        factor, signs = root(self._floor(self._forms)), np.where(self._rising, 1, -1)
-        return np.linalg.eigvalsh((factor.T * signs) @ factor).clip(None, 0)
-
-    def _off_centre(self, weights: Array) -> Law:
-        """If all squares fall, the means' distance from the vertex counts too, up to a standard deviation."""
-        weights = np.append(weights[1:], weights[-1])
-        top = self._g.offset + peak(self._family.means, self._H, self._g.h).bound
-        squared = float(np.clip(2 * (self._level - top), 0, -weights[-1]))
-        slopes = np.append(0 * weights[1:], math.sqrt(-weights[-1] * squared))
-        return Law(self._level + (float(weights.sum()) - squared) / 2, weights, slopes)
-
-    def _floor(self, forms: Array) -> Array:
-        """Below the covariance of formsᵀx, for every member."""
-        covariances, used = self._family.covariances, forms.any(axis=0)
-        floor: Array
-        if used.sum() == 1:
-            floor = np.diag(used * -covariances.support(-forms @ forms.T).bound)
-        else:
-            floor = symmetric(forms.T @ covariances.floor @ forms)
-        return floor if np.isfinite(floor).all() and is_semidefinite(floor) else np.zeros(floor.shape)
-
-    def _extreme_square(self, axes: Array, sign: int) -> float:
-        """At least the greatest of sign · ‖axesᵀ(H mean + h)‖²."""
-        means, forms, start = self._family.means, self._H @ axes, self._g.h @ axes
-        forms[np.abs(forms) < 1e-12 * np.abs(self._H).max()] = 0
-        high = start + np.array([means.support(form).bound for form in forms.T])
-        low = start - np.array([means.support(-form).bound for form in forms.T])
-        apart = sign * float(((np.maximum(high, -low) if sign > 0 else np.clip(0, low, high)) ** 2).sum())
-        if len(start) == 1 or np.array_equal(low, high):
-            return apart
-        together = peak(means, 2 * sign * forms @ forms.T, 2 * sign * forms @ start).bound
-        return min(apart, sign * float(start @ start) + together)
+def _with_squares(law: Law, weights: Array) -> Law:
+    """With independent centred squares added."""
+    mean = law.mean + float(weights.sum()) / 2
+    return Law(mean, np.append(law.weights, weights), np.append(law.slopes, 0 * weights))

@@ -32,9 +32,9 @@ class Increment:
         slope = self.slope(member.mean)
         value = float((slope + self.h) @ member.mean) / 2 + self.offset
         if self.H is None:
-            return Law.normal(value, math.sqrt(max(variance_along(slope, member.covariance), 0)))
+            return Law.normal(value, math.sqrt(max(variance_along(slope, member.covariance), 0))).shared()
         weights, axes = self.principal(member.covariance)
-        return Law(value + float(weights.sum()) / 2, weights, slope @ axes)
+        return Law(value + float(weights.sum()) / 2, weights, slope @ axes).shared()
 
     def principal(self, covariance: Array) -> tuple[Array, Array]:
         """Weights w and axes B such that B Bᵀ is the covariance and BᵀHB = diag(w)."""

@@ -7,6 +7,7 @@ ratio. With uncertain means this may not be the best g; the certificate shows wh
 
 import math
 from collections.abc import Iterator
+from itertools import chain, repeat
 
 import numpy as np
 from scipy.linalg import lapack
@@ -14,9 +15,14 @@ from scipy.linalg import lapack
 from designer.detectors.increment import Increment
 from designer.detectors.pair import pairs
 from designer.linear import Metric, is_semidefinite
+from designer.progress import stage
+from designer.sets.base import MOST_SOLVED
 from designer.sets.descent import descend
 from designer.sets.family import Family
 from edge_runtime.quadratic import Array
+
+_STEPS = 1500
+_WIDEST_GAP = 5e-5
 
 
 def attempts(normal: Family, changed: Family) -> Iterator[tuple[Increment, float]]:
@@ -31,7 +37,16 @@ def attempts(normal: Family, changed: Family) -> Iterator[tuple[Increment, float
         value, H = _divergence(metric.covariance - before + after, metric)
         return value, [-H / 2, H / 2]
 
-    before, after = descend(objective, [charts[0], charts[1]], 1e-9, 1500)
+    def gap(before: Array, after: Array) -> float:
+        """The share of the drift that these two promise, but other members do not give."""
+        value, H = _divergence(metric.covariance - before + after, metric)
+        reach = normal.covariances.matrices.support(H).bound + changed.covariances.matrices.support(-H).bound
+        return float(reach + np.vdot(H, after - before)) / (2 * value) if value > 0 else 0.0
+
+    with stage("Finding the hardest covariances"):
+        allowed = chain(np.geomspace(1e-12, _WIDEST_GAP, 6), repeat(_WIDEST_GAP))  # where steps are dear
+        settled = (lambda *both: gap(*both) <= next(allowed)) if len(pair.after) > MOST_SOLVED else None
+        before, after = descend(objective, [charts[0], charts[1]], 1e-9, _STEPS, settled)
     value, H = _divergence(metric.covariance - before + after, metric)
     if math.isfinite(value):
         members = is_semidefinite(before) and is_semidefinite(after)

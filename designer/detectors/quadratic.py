@@ -11,6 +11,7 @@ from scipy.optimize import minimize_scalar
 from designer.certify import greatest_mean, log_mgf, paper_bound
 from designer.detectors import hellinger, kl
 from designer.detectors.increment import Increment, Solution
+from designer.detectors.involved import involved, widened
 from designer.linear import Metric, is_definite, is_semidefinite, spectral, symmetric
 from designer.sets.base import MOST_SOLVED
 from designer.sets.family import Family
@@ -20,6 +21,7 @@ from edge_runtime.quadratic import Array
 _LEAST_MERIT = 1e-9
 _GAP = 1e-4
 _NEGLIGIBLE = 1e-5
+_STEEPEST = 1e6  # a fall of the variance by more than this is treated as this, or run lengths lose digits
 
 
 def design_quadratic(normal: Family, changed: Family, method: str) -> Solution | None:
@@ -44,6 +46,8 @@ def _searched(normal: Family, changed: Family, method: str) -> Solution | None:
 
 def certified(g: Increment, normal: Family, changed: Family, method: str) -> tuple[Solution, float]:
     """g with the offset that makes it sound, and its merit: the least drift for `kl`, −SV for `hellinger`."""
+    if g.H is not None and (steepest := -g.principal(normal.covariances.ceiling)[0].min()) > _STEEPEST:
+        g = g.times(_STEEPEST / steepest)
     if method == "kl":
         g = g.plus(-log_mgf(g, normal))
         return Solution(g, 0.0), -greatest_mean(g.times(-1), changed) if math.isfinite(g.offset) else 0
@@ -57,7 +61,7 @@ def _sharpened(solution: Solution, normal: Family, changed: Family) -> Solution:
     The certificate knows better, so offer it a steeper g, and the likelihood ratio of the hardest members.
     """
     g = solution.g
-    if normal.covariances.known or g.H is None or (is_semidefinite(g.H) and not normal.covariances.corners):
+    if normal.covariances.known or g.H is None or (is_semidefinite(g.H) and not normal.covariances.narrow):
         return solution
     tried = [certified(g, normal, changed, "kl")]
 
@@ -82,7 +86,14 @@ def _with_note(solution: Solution, share: float) -> Solution:
 
 
 def _attempts(normal: Family, changed: Family, method: str) -> Generator[tuple[Increment, float], None, None]:
-    yield from (kl if method == "kl" else hellinger).attempts(normal, changed)
+    if method == "kl":
+        yield from kl.attempts(normal, changed)
+    if few := involved(normal, changed):
+        yield from ((widened(g, few[0]), at_most) for g, at_most in _attempts(*few[1:], method))
+        if method == "kl":  # `hellinger` goes on, as its δ is that of all channels
+            return
+    if method == "hellinger":
+        yield from hellinger.attempts(normal, changed)
     if normal.means.shape[0] > MOST_SOLVED:
         return
     from designer.detectors import semidefinite

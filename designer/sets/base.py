@@ -66,6 +66,10 @@ class ConvexSet(ABC):
         """The nearest direction in which the set is bounded, as far as that can be told without a solver."""
         return direction
 
+    def part(self, entries: Any) -> "ConvexSet | None":
+        """The set of x[entries], where that is as simple as this one."""
+        return None
+
     def chart(self) -> Chart | None:
         return None
 
@@ -129,6 +133,10 @@ class ConvexSet(ABC):
         """Every member is above some average of these matrices."""
         middle, margin = self._gershgorin()
         return [middle - margin]
+
+    def enclosures(self) -> list[tuple[Array, Array]]:
+        """Pairs (C, t) with ‖(X − C) / ttᵀ‖ ≤ 1 in the Frobenius norm for every member X."""
+        return []
 
     def _gershgorin(self) -> tuple[Array, Array]:
         lower, upper = self.extent

@@ -82,6 +82,11 @@ class Covariances:
             list(self.matrices.points) if isinstance(self.matrices, Hull) and self._all_semidefinite else []
         )
 
+    @property
+    def narrow(self) -> bool:
+        """Whether more is known of the members than that they lie between the floor and the ceiling."""
+        return bool(self.corners or self.matrices.enclosures())
+
     @cached_property
     def floor(self) -> Array:
         """Below every member."""

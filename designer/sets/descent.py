@@ -2,7 +2,8 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -12,10 +13,17 @@ from edge_runtime.quadratic import Array
 Objective = Callable[..., tuple[float, Sequence[Array]]]  # members → the value, and a gradient for each
 
 
-def descend(objective: Objective, charts: Sequence[Chart], tolerance: float, steps: int) -> list[Array]:
+def descend(
+    objective: Objective,
+    charts: Sequence[Chart],
+    tolerance: float,
+    steps: int,
+    settled: Callable[..., bool] | None = None,
+) -> list[Array]:
     """One member of each chart. The value may be infinite off its domain, though not at the start.
 
-    It stops when a unit step would move less than `tolerance` times the root of the value's size.
+    It stops when a unit step would move less than `tolerance` times the root of the value's size, or when
+    `settled`, which is shown the members now and then, says so.
     """
     cuts = np.cumsum([chart.start.size for chart in charts])[:-1]
 
@@ -35,19 +43,22 @@ def descend(objective: Objective, charts: Sequence[Chart], tolerance: float, ste
         return value, np.concatenate([c.pull(g).ravel() for c, g in zip(charts, gradients, strict=True)])
 
     start = np.concatenate([chart.start.ravel() for chart in charts])
-    return members(_minimise(evaluate, project, start, tolerance, steps))
+    for number, p in enumerate(islice(_iterates(evaluate, project, start, tolerance), steps + 1), 1):
+        if settled and number % 5 == 0 and settled(*members(p)):
+            break
+    return members(p)
 
 
-def _minimise(
+def _iterates(
     evaluate: Callable[[Array], tuple[float, Array]],
     project: Callable[[Array], Array],
     p: Array,
     tolerance: float,
-    steps: int,
-) -> Array:
+) -> Iterator[Array]:
+    yield p
     value, gradient = evaluate(p)
     recent, length = deque([value], maxlen=10), 1.0
-    for _ in range(steps if math.isfinite(value) else 0):
+    while math.isfinite(value):
         move = project(p - length * gradient) - p
         if np.linalg.norm(move) <= min(length, 1) * (tolerance * math.sqrt(abs(value)) + 1e-15):
             break
@@ -62,4 +73,4 @@ def _minimise(
         length = float(np.clip(move @ move / bend, 1e-14, 1e10)) if bend > 0 else min(10 * length, 1e10)
         p, gradient = p + move, after
         recent.append(value)
-    return p
+        yield p

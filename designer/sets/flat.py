@@ -21,6 +21,9 @@ class Point(ConvexSet):
     def standardised(self, center: Array, scale: Array) -> "Point":
         return Point((self.anchor - center) / scale)
 
+    def part(self, entries: Any) -> "Point":
+        return Point(self.anchor[entries])
+
     def constraints(self, x: Any) -> list[Any]:
         return [x == self.anchor]
 
@@ -51,8 +54,8 @@ class Box(ConvexSet):
     def standardised(self, center: Array, scale: Array) -> "Box":
         return Box((self.lower - center) / scale, (self.upper - center) / scale)
 
-    def part(self, channels: Any) -> "Box":
-        return Box(self.lower[channels], self.upper[channels])
+    def part(self, entries: Any) -> "Box":
+        return Box(self.lower[entries], self.upper[entries])
 
     def constraints(self, x: Any) -> list[Any]:
         own = np.triu(np.ones(self.shape, bool)) if len(self.shape) == 2 else True
@@ -72,6 +75,10 @@ class Box(ConvexSet):
     def chart(self) -> Chart:
         return Chart(self.anchor, lambda x: x.clip(self.lower, self.upper))
 
+    def enclosures(self) -> list[tuple[Array, Array]]:
+        middle, size = (self.lower + self.upper) / 2, sizes(self.upper)
+        return [(middle, size * np.linalg.norm((self.upper - middle) / np.outer(size, size)) ** 0.5)]
+
 
 class Hull(ConvexSet):
     def __init__(self, points: Array) -> None:
@@ -81,6 +88,9 @@ class Hull(ConvexSet):
 
     def standardised(self, center: Array, scale: Array) -> "Hull":
         return Hull((self.points - center) / scale)
+
+    def part(self, entries: Any) -> "Hull":
+        return Hull(np.array([point[entries] for point in self.points]))
 
     def constraints(self, x: Any) -> list[Any]:
         import cvxpy as cp

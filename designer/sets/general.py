@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from designer.sets.base import ConvexSet, Empty
-from designer.sets.flat import Box, Polytope
+from designer.sets.flat import Box, Hull, Point, Polytope
+from designer.sets.round import Ball, Ellipsoid, Interval
 from edge_runtime.quadratic import Array
 
 Constraints = Callable[[Any], Iterable[Any]]
@@ -26,6 +27,14 @@ def intersect(parts: list[ConvexSet]) -> ConvexSet:
         A, b = zip(*map(_sides, parts), strict=True)
         return Polytope(np.vstack(A), np.concatenate(b))
     return parts[0] if len(parts) == 1 else Intersection(parts)
+
+
+def simplified(found: ConvexSet) -> ConvexSet:
+    """A set that has shrunk to a point is known exactly, however it was written."""
+    if isinstance(found, Interval):
+        return Point(found.lower) if (found.lower == found.upper).all() else found
+    explicit = isinstance(found, Box | Ball | Ellipsoid | Hull)
+    return Point(found.extent[0]) if explicit and np.array_equal(*found.extent) else found
 
 
 class Intersection(ConvexSet):
@@ -53,6 +62,9 @@ class Intersection(ConvexSet):
     def floors(self) -> list[Array]:
         choices = [part.floors() for part in self._bounding]
         return max(choices, key=lambda floors: min(np.linalg.eigvalsh(floor)[0] for floor in floors))
+
+    def enclosures(self) -> list[tuple[Array, Array]]:
+        return [enclosure for part in self.parts for enclosure in part.enclosures()]
 
     @property
     def _bounding(self) -> list[ConvexSet]:

@@ -43,6 +43,9 @@ class Ball(ConvexSet):
     def floors(self) -> list[Array]:
         return [self.anchor - np.diag(np.diagonal(self.radii))]
 
+    def enclosures(self) -> list[tuple[Array, Array]]:
+        return [(self.anchor, np.sqrt(np.diagonal(self.radii)))]
+
 
 class Diamond(Ball):
     """The same in the 1-norm, for vectors."""
@@ -123,6 +126,9 @@ class Interval(ConvexSet):
 
     def standardised(self, center: Array, scale: Array) -> "Interval":
         return Interval((self.lower - center) / scale, (self.upper - center) / scale)
+
+    def part(self, entries: Any) -> "Interval":
+        return Interval(self.lower[entries], self.upper[entries])
 
     def constraints(self, x: Any) -> list[Any]:
         return [x >> self.lower, x << self.upper]

@@ -11,7 +11,7 @@ from pydantic import Field
 from designer.linear import is_semidefinite, root, sizes
 from designer.sets.base import ConvexSet, Empty
 from designer.sets.flat import Box, Hull, Point, Polytope
-from designer.sets.general import Custom, intersect
+from designer.sets.general import Custom, intersect, simplified
 from designer.sets.round import Ball, Diamond, Ellipsoid, Interval
 from designer.spec.validation import Number, Table, shown, validate
 from designer.spec.values import LARGEST, Values, numbers
@@ -166,14 +166,6 @@ _KINDS: dict[str, type[_Kind]] = {
     "interval": _Interval,
     "intersection": _Intersection,
 }
-
-
-def simplified(found: ConvexSet) -> ConvexSet:
-    """A set that has shrunk to a point is known exactly, however it was written."""
-    if isinstance(found, Interval):
-        return Point(found.lower) if (found.lower == found.upper).all() else found
-    explicit = isinstance(found, Box | Ball | Ellipsoid | Hull)
-    return Point(found.extent[0]) if explicit and np.array_equal(*found.extent) else found
 
 
 def _rigid(part: ConvexSet) -> ConvexSet:

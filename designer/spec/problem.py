@@ -13,7 +13,8 @@ from designer.sets.base import Empty
 from designer.sets.covariances import Covariances
 from designer.sets.family import Family
 from designer.sets.flat import Point
-from designer.spec.kinds import read_set, simplified
+from designer.sets.general import simplified
+from designer.spec.kinds import read_set
 from designer.spec.model import Change, Spec
 from designer.spec.validation import shown
 from designer.spec.values import Values

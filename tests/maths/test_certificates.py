@@ -9,6 +9,7 @@ import pytest
 from designer import certify, worst
 from designer.detectors.increment import Increment
 from designer.sets.family import Member
+from designer.sets.spectrum import majorant
 from designer.solver.program import Answer, Program
 from designer.spec.model import Spec
 from designer.spec.problem import Problem
@@ -83,6 +84,18 @@ def test_the_covering_laws_cover_every_member_for_any_increment(seed):
         assert law.cumulant(1) <= certify.log_mgf(g, problem.normal) + 1e-7
         assert not above or (law.tails(x)[1] <= above.tails(x)[1] * 1.001 + 1e-5).all()
         assert all((stop_loss(law, x) <= stop_loss(e, x) * 1.002 + 0.05).all() for e in envelopes)
+
+
+@pytest.mark.parametrize("kind", ["box", "spectral", "frobenius", "hull", "interval", "intersection"])
+@pytest.mark.parametrize("signs", [[1, 1, 1], [1, 1, -1], [1, -1, -1], [-1, -1, -1], [1, 0, -1]])
+def test_no_members_greatest_weights_add_up_to_more_than_the_majorants(kind, signs):
+    rng = np.random.default_rng([len(kind), *np.add(signs, 1)])
+    noises, axes = covariance_set(kind, rng, covariance(rng, 3), 0.4), rotation(rng, 3)
+    problem, H = normal_family(0, noises.spec, 3), (axes * signs * rng.uniform(0.2, 2, 3)) @ axes.T
+    sums = np.cumsum(majorant(problem.normal.covariances, H * np.outer(problem.scale, problem.scale)))
+    for _ in range(40):
+        weights = np.sort(np.linalg.eigvals(noises.member() @ H).real)[::-1]
+        assert (np.cumsum(weights[np.not_equal(signs, 0)]) <= sums + 1e-7).all()
 
 
 @pytest.mark.parametrize("error", [1e-6, 1e-2, 1])

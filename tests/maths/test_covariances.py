@@ -7,6 +7,7 @@ from pathlib import Path
 import cvxpy as cp
 import numpy as np
 import pytest
+from scipy.stats import chi2
 
 from designer.detectors import hellinger, kl, semidefinite
 from designer.detectors.quadratic import certified
@@ -122,8 +123,10 @@ def test_a_channel_whose_normal_mean_is_free_is_left_out():
         (box(-0.2, 0.2), interval(0.8, 2), interval(0, 0.3), ([0, 0], 0.8 * np.eye(2))),
         (0, interval(0.8, 1.2), [3, 0.3], ([0, 0], np.diag([1.2, 0.8]))),
         (box(-0.3, 0.3), 1, interval(3, 9), ([0.3, -0.3], np.eye(2))),
+        (box(-0.3, 0.3), interval(0.5, 1.2), interval(4, 9), ([0.3, -0.3], 1.2 * np.eye(2))),
+        (box(-0.3, 0.3), interval(0.8, 1.2), [4, 0.2], ([0.3, 0], np.diag([1.2, 0.8]))),
     ],
-    ids=["known", "louder", "quieter", "both", "means"],
+    ids=["known", "louder", "quieter", "both", "means", "means and louder", "means and both"],
 )
 def test_a_provably_worst_member_has_exactly_the_run_length_asked_for(normal_mean, normal, changed, worst):
     found = design(normal_mean, normal, channels=2, arl=100, covariance=changed).artifact
@@ -149,6 +152,38 @@ def test_the_slack_stays_small_when_the_bounds_of_a_hull_are_far_from_its_member
     found = design(0, hull, channels=3, arl=100, covariance=changed).artifact
     length, _ = run_length(found, samples(np.random.default_rng(3), 300_000, [0] * 3, np.diag([3, 1, 1])))
     assert 100 < length < 300
+
+
+def test_the_slack_of_a_ball_is_small_and_a_lopsided_member_keeps_the_promise():
+    ball = {"set": "ball", "norm": "frobenius", "center": 1, "radius": 0.5}
+    found = design(0, ball, channels=9, arl=200, covariance=interval(2, 4))
+    slack = float(re.search(r"([\d.]+) times as rare", found.notes[0])[1])
+    Z = np.random.default_rng(5).normal(size=(300_000, 9))
+    even, lopsided = (np.sqrt(1 + 0.5 * np.array(unit)) for unit in ([1 / 3] * 9, [0.5] * 4 + [0] * 5))
+    length, error = run_length(found.artifact, Z * even)
+    assert 1 < slack < 3 and length == pytest.approx(200 * slack, abs=error)
+    assert run_length(found.artifact, Z * lopsided)[0] > 200
+
+
+@pytest.mark.parametrize("method", ["kl", "hellinger"])
+def test_channels_that_a_change_leaves_alone_are_left_out(method):
+    """With all 80 channels in it, the program would be beyond the solver."""
+    noise, keys = np.eye(80), {"method": method, "threshold": "analytic"}
+    noise[:2, :2] = [[1, 0.5], [0.5, 1]]
+    louder = noise + np.diag([3] + [0] * 79)
+    many = design(box(-0.2, 0.2), noise, channels=80, covariance=louder, **keys)
+    few = design(box(-0.2, 0.2), noise[:2, :2], channels=2, covariance=louder[:2, :2], **keys)
+    assert coefficients(many.artifact)[1] == pytest.approx(np.pad(coefficients(few.artifact)[1], (0, 78)))
+    assert many.notes == few.notes
+
+
+@pytest.mark.parametrize("variance", [1e-6, 1e-12, 1e-30])
+def test_a_sensor_that_sticks_keeps_the_promise_however_still_it_is(variance):
+    found = design(arl=300, covariance=variance)
+    _, H, offset = coefficients(found.artifact)
+    b = found.artifact.detectors[0].b
+    assert b < 0 and chi2(1).cdf(2 * (b - offset) / H[0, 0]) == pytest.approx(1 / 300, rel=1e-4)
+    assert design(arl=1e9, covariance=variance).outlooks[0].delay < 4
 
 
 def test_clearing_errs_no_more_often_under_the_change_than_raising_does_without_it():

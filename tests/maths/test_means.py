@@ -98,6 +98,8 @@ def test_a_wrong_answer_from_the_search_costs_delay_but_not_the_promise(monkeypa
     found = design(box(-1, 1), channels=2, mean=box([3, -1], [4, 1]))
     assert log_mgf(found.artifact, np.ones(2), np.eye(2)) == pytest.approx(0, abs=1e-12)
     assert found.outlooks[0].delay > best
+    length, error = run_length(found.artifact, samples(np.random.default_rng(0), 50_000, [3, -1], np.eye(2)))
+    assert found.outlooks[0].delay == pytest.approx(length, abs=error)
 
 
 def test_the_promise_holds_at_the_worst_member_and_at_members_that_wander():
@@ -138,7 +140,14 @@ def test_min_samples_stops_fewer_wild_readings_from_raising(distance):
     assert [bool(monitor.update([x])) for x in (1e6, 1e6, -1e6, 1e6, 1e6, 1e6)] == [False] * 5 + [True]
     length, error = run_length(found.artifact, samples(np.random.default_rng(6), 30_000, distance, 1))
     assert found.outlooks[0].delay == pytest.approx(length, abs=error + 1e-3)
-    assert found.artifact.guarantee.kind == "bound"
+
+
+@pytest.mark.parametrize(("distance", "samples_needed", "kind"), [(1, 3, "exact"), (1, 10, "bound")])
+def test_the_room_that_a_cap_leaves_is_used_only_if_that_is_quicker(distance, samples_needed, kind):
+    found = design(arl=200, mean=distance, min_samples=samples_needed).artifact
+    length, error = run_length(found, samples(np.random.default_rng(7), 1_000_000, 0, 1))
+    assert found.guarantee.kind == kind
+    assert length == pytest.approx(200, abs=error) if kind == "exact" else length > 200
 
 
 @pytest.mark.parametrize(

@@ -206,6 +206,7 @@ def test_a_mistake_is_named_with_its_place_and_remedy(compiled, old, new, messag
         ((0, 1), {"covariance": 2, "channels": 501}, "limit for that is 500"),
         ((box(-0.1, 0.1), 1), {"covariance": 2, "channels": 61, "method": "hellinger"}, 'Use method = "kl"'),
         ((0, 1), {"mean": lambda x: [cp.abs(x) >= 1]}, "cannot see to be convex"),
+        ((0, 1e-30), {"mean": 1}, "too far to compute with. Check the variances"),
         ((0, 1), {"mean": lambda x: [True]}, "list of cvxpy constraints"),
     ],
 )
