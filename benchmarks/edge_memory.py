@@ -1,4 +1,4 @@
-"""The service's peak resident memory with one stream and with 10,000, over a run, a checkpoint and a restart.
+"""The service's peak resident memory with up to 10,000 streams, over a run, a checkpoint and a restart.
 
 python -m benchmarks.edge_memory
 """
@@ -48,12 +48,9 @@ def main():
     with TemporaryDirectory() as folder:
         cases = {"one affine detector": affine(), "fitted": fitted(Path(folder))}
     for name, artifact in cases.items():
-        for streams in (1, 10_000):
-            print(
-                f"{name:20} {streams:6,} streams  {measure(artifact, streams):5.1f} MiB at the peak",
-                flush=True,
-            )
-    print(f"fitted, with updates      1 streams  {measure(cases['fitted'], 1, True):5.1f} MiB at the peak")
+        peaks = [f"{measure(artifact, streams):.1f} MiB with {streams:,}" for streams in (1, 1_000, 10_000)]
+        print(f"{name}: {', '.join(peaks)} streams", flush=True)
+    print(f"fitted, with [updates]: {measure(cases['fitted'], 1, updates=True):.1f} MiB with 1 stream")
 
 
 if __name__ == "__main__":

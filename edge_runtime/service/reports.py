@@ -15,6 +15,7 @@ from edge_runtime.service.publisher import Payload, Publisher
 from edge_runtime.service.stream import Stream
 
 _NOTABLE, _SOONEST = 0.1, 1.0  # a move in nearness that is published early, and after how many seconds
+_ALL_WELL = ("ok",)  # one gist for most streams
 
 
 class Reports:
@@ -74,4 +75,6 @@ class Reports:
 
 def _gist(stream: Stream) -> tuple[object, ...]:
     state = stream.state
+    if state == "ok" and not stream.warnings:
+        return _ALL_WELL
     return state, stream.warnings, stream.monitor.alarmed if state == "alarm" else None

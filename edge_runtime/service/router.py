@@ -81,7 +81,7 @@ class Router:
             for feed in feeds
             for (topic_filter, layout), fields in feed.inputs.items()
         ]
-        self._routes: dict[bytes, list[_Route]] = {}
+        self._routes: dict[bytes, tuple[_Route, ...]] = {}
         self._cached = 0
         self._topic = b""
 
@@ -113,13 +113,13 @@ class Router:
                 "internal_errors", f"skipped a message because of a bug; please report it: {error!r}"
             )
 
-    def _resolve(self, topic: bytes) -> list[_Route]:
+    def _resolve(self, topic: bytes) -> tuple[_Route, ...]:
         text = topic.decode(errors="replace")
-        routes = [
+        routes = tuple(
             _Route(feed, reader, levels)
             for topic_filter, feed, reader in self._inputs
             if (levels := match(topic_filter, text)) is not None and not self._topics.is_ours(text)
-        ]
+        )
         if self._cached > _CACHED_BYTES:
             self.forget_routes()
         self._cached += 2 * len(topic) + _ROUTE_BYTES * max(len(routes), 1)

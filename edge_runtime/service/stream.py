@@ -3,9 +3,12 @@
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, replace
+from functools import cache, partial
+from struct import Struct
 from typing import Any
 
 import msgpack
+import numpy as np
 
 from edge_runtime.assembly import Sample
 from edge_runtime.config.feed import Plan
@@ -48,6 +51,13 @@ class Stored:
         )
 
 
+@cache
+def _scratch(width: int) -> tuple[np.ndarray, Callable[..., None]]:
+    """A row for all streams to share, and the fastest way to fill it."""
+    memory = bytearray(8 * width)
+    return np.frombuffer(memory), partial(Struct(f"{width}d").pack_into, memory, 0)
+
+
 class Stream(Intake):
     __slots__ = (
         "_coverage", "_emit", "_heard", "_incident", "_pace", "_time",
@@ -80,7 +90,7 @@ class Stream(Intake):
             self._coverage.note_fields(offered())
 
     def consume(self, samples: list[Sample]) -> None:
-        period = self.plan.artifact.sample_period
+        period, (row, fill) = self.plan.artifact.sample_period, _scratch(self.assembler.size)
         for moment, values in samples:
             self._time = moment
             self._heard = self._heard or any(value == value for value in values)
@@ -88,7 +98,8 @@ class Stream(Intake):
                 self._pace.add(moment, period)
             if self.assembler.hold:
                 self._cover(enumerate(values))
-            if event := self.monitor.update(list(values), moment):
+            fill(*values)
+            if event := self.monitor.update(row, moment):
                 self._report(event)
 
     def reset(self) -> None:
