@@ -35,7 +35,7 @@ _RESTS_ON = (
 _STEADY = "The covariance stays at one place in its set; the mean may wander."
 _SHARED = (
     "Each detector is set to be {0:,} times as quiet as asked, so that together they keep the promise. "
-    "Together they may be up to that much quieter than it needs."
+    "That is safe, but can leave a slack of up to {0:,} times."
 )
 
 
@@ -66,10 +66,8 @@ class _Result:
 def _compile(spec: Spec, folder: Path) -> Design:
     """Each of K detectors gets K times the target, as their rates of false alarms at worst add up."""
     arl, results = spec.false_alarms.samples(spec.sample_period), []
-    with (
-        threadpool_limits(1),
-        stage("Designing", total=len(spec.change)) as advance,
-    ):  # one thread, same bytes
+    total = len(spec.change) if len(spec.change) > 1 else None
+    with threadpool_limits(1), stage("Designing", total) as advance:  # one thread, same bytes
         problem = Problem.of(spec, folder)
         for change in spec.change:
             results.append(_design(spec, problem, change, arl * len(spec.change)))

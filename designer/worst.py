@@ -18,6 +18,7 @@ from designer.squares import Squares
 from edge_runtime.quadratic import Array
 
 _CLIMBS = 6
+_MOST_CLIMBED = 10  # channels, where each step takes a solver
 
 
 def suspects(g: Increment, family: Family) -> list[Member]:
@@ -46,7 +47,7 @@ def suspects(g: Increment, family: Family) -> list[Member]:
 def lopsided(g: Increment, family: Family, start: Member) -> Iterator[Member]:
     """False alarms come from the far tail of g. These members put their variance where that is heaviest."""
     covariances = family.covariances
-    if g.H is None or not (covariances.narrow and family.projectable):
+    if g.H is None or not covariances.narrow or not (family.projectable or len(g.h) <= _MOST_CLIMBED):
         return
     steepest = g.H @ g.principal(covariances.ceiling)[1][:, -1]
     for covariance in (start.covariance, covariances.support(np.outer(steepest, steepest)).member):

@@ -97,6 +97,9 @@ class Custom(ConvexSet):
         stated = self._stated(+1)[:1]
         return stated or (super().floors() if self._searchable else [np.zeros(self.shape)])
 
+    def enclosures(self) -> list[tuple[Array, Array]]:
+        return Box(*self.extent).enclosures() if self._searchable else []
+
     def _stated(self, sign: int) -> list[Array]:
         from designer.solver.stated import stated_bounds
 
@@ -114,7 +117,7 @@ class Custom(ConvexSet):
             return np.diag(greatest)
         return np.diag(greatest) * members.support(np.diag(1 / greatest)).bound
 
-    @property
+    @cached_property
     def _searchable(self) -> bool:
         """Whether to take bounds from the range of each entry, at two solves an entry."""
         size = self.shape[0]

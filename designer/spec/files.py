@@ -25,12 +25,14 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _TOML_HINTS = {
+    "^```": "Remove the lines of backticks that were copied with it.",
     r"\\": "Write paths with / or between single quotes.",
     "[“”„‘’]": 'Use straight quotes (").',
     "[\u00a0\u2212]": "Type its spaces and minus signs again: they are typographic ones.",
     r"=\s*-?\d+,\d": "Write decimals with a point.",
     r"=\s*\d*[A-Za-z]": 'Put text and durations in quotes, as in every = "30d".',
 }
+_COMMENT = re.compile(r"#(\s|$)")  # not a spreadsheet's #N/A
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
@@ -115,7 +117,7 @@ def _npy(content: bytes, path: Path) -> Array:
 
 def _csv(text: str, path: Path) -> Array:
     lines = [(number, line.strip()) for number, line in enumerate(text.split("\n"), 1)]
-    lines = [(number, line) for number, line in lines if line.strip(',; \t"') and line[0] != "#"]
+    lines = [(number, line) for number, line in lines if line.strip(',; \t"') and not _COMMENT.match(line)]
     if lines and lines[0][1].strip('"').lower().startswith("sep="):
         lines = lines[1:]
     if not lines:

@@ -70,7 +70,7 @@ def test_another_process_with_more_threads_writes_the_same_bytes(tmp_path):
 
 
 def test_a_long_solve_shows_progress_and_stops_on_ctrl_c(tmp_path):
-    (tmp_path / "a.toml").write_text(UNCERTAIN.format(50))
+    (tmp_path / "a.toml").write_text(UNCERTAIN.format(36))
     with subprocess.Popen(
         [*COMMAND, tmp_path / "a.toml"],
         stdout=subprocess.PIPE,

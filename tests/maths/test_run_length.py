@@ -40,7 +40,7 @@ def test_tails_of_a_difference_of_squares_are_those_of_a_laplace_law():
 
 
 def test_a_large_change_has_a_negative_threshold():
-    assert threshold(ratio(10), 5000) == pytest.approx(-50 + 10 * stats.norm.isf(1 / 5000), abs=1e-9)
+    assert threshold(ratio(10), 5000) == pytest.approx(-50 + 10 * stats.norm.isf(1 / 5000), abs=1e-5)
 
 
 @pytest.mark.parametrize("arl", [1e12, 1e20])

@@ -106,6 +106,7 @@ def test_a_matrix_however_it_was_saved(tmp_path, content):
     ("content", "message"),
     [
         (b"a,b\n1,0\n0,1", 'line 1, cell 1: "a" is not a number.*no header'),
+        (b"#N/A,0\n0,1", '"#N/A" is not a number'),
         (b"1,0\n1", "line 2 has 1 cells"),
         (b"1,,0\n0,1,0", 'cell 2: "" is not a number'),
         (b"\t1\t0\n0\t1\t0", "line 2 has 3 cells, but line 1 has 2"),
