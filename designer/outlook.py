@@ -46,8 +46,8 @@ class Case:
 
     def outlook(self, name: str, problem: Problem, changed: Family) -> Outlook:
         delay, below = self.delay, dominating(self.g.times(-1), changed)
-        proved = below and run_length(below.mirrored.shared(), self.b, self.cap) <= 1.001 * delay
-        kind: Kind = "exact" if proved else "estimated"
+        most = run_length(below.mirrored.shared(), self.b, self.cap) if below and below.mean < 0 else math.inf
+        kind: Kind = "exact" if most <= 1.001 * delay else "estimated"
         return Outlook(
             name,
             _in_words(self.g, self.before, self.after, problem),

@@ -70,8 +70,15 @@ class Squares:
         return centred if self._rising.any() else min(centred, self._off_centre(least), key=lambda x: x.mean)
 
     def majorising(self) -> Law | None:
-        """For centred squares: no member's k greatest weights add up to more than the first k here."""
-        return self._centred(majorant(self._family.covariances, self._H)) if self._centrable else None
+        """Weights that majorise every member's, with all the means' distance on the heaviest square."""
+        if not self._centrable and (self._linear.any() or self.falls):
+            return None
+        weights = majorant(self._family.covariances, self._H)
+        if self._centrable:
+            return self._centred(weights)
+        squared, slopes = self._squared_distance(np.flatnonzero(self._curved)), np.zeros(len(weights))
+        slopes[weights.argmax()] = math.sqrt(weights.max() * squared)
+        return Law(self._level + (float(weights.sum()) + squared) / 2, weights, slopes)
 
     def widest_slopes(self) -> Array:
         """No mean is at its furthest on all axes at once, and distance spreads g most on the heaviest."""

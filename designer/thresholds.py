@@ -61,7 +61,9 @@ class Thresholds:
 
     @cached_property
     def _above(self) -> Law | None:
-        return (law := dominating(self._g, self._normal)) and law.shared()
+        """One that drifts upwards is too loose to be of use."""
+        law = dominating(self._g, self._normal)
+        return law.shared() if law and law.mean < 0 else None
 
     def _lowest(self, arl: float) -> Threshold:
         best = Threshold(math.inf)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from designer.commands.stopping import stopping_as_on_ctrl_c
 from designer.compile import compile_spec
 from designer.progress import showing_progress
 from designer.summary import summarise
@@ -25,6 +26,6 @@ def command(spec: Path, output: Path | None) -> None:
     output = output or spec.parent / f"{spec.stem}.cusum"
     if output.exists() and spec.exists() and output.samefile(spec):
         raise CusumError(f"{output}: that is the spec itself. Give -o another name, such as pump.cusum.")
-    with showing_progress():
+    with stopping_as_on_ctrl_c(), showing_progress():
         design = compile_spec(spec)
     click.echo(summarise(design, str(output), save(design.artifact, output)))

@@ -186,6 +186,12 @@ def test_a_sensor_that_sticks_keeps_the_promise_however_still_it_is(variance):
     assert design(arl=1e9, covariance=variance).outlooks[0].delay < 4
 
 
+def test_a_covering_law_that_drifts_upwards_is_passed_over():
+    """With the mean far from the vertex, taking the falling squares as centred gives away all the drift."""
+    found = design(0, interval(0.9, 1.1), channels=2, arl=1e8, mean=[0, 3], covariance=[1.2, 0.7])
+    assert found.outlooks[0].delay < 8
+
+
 def test_clearing_errs_no_more_often_under_the_change_than_raising_does_without_it():
     detector = design(channels=2, arl=100, covariance=4).artifact.detectors[0]
     X = 2 * np.random.default_rng(4).normal(size=(100_000, 2))
