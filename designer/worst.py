@@ -46,20 +46,22 @@ def suspects(g: Increment, family: Family) -> list[Member]:
 
 def lopsided(g: Increment, family: Family, start: Member) -> Iterator[Member]:
     """False alarms come from the far tail of g. These members put their variance where that is heaviest."""
-    covariances = family.covariances
-    if g.H is None or not covariances.narrow or not (family.projectable or len(g.h) <= _MOST_CLIMBED):
+    covariances, few = family.covariances, len(g.h) <= _MOST_CLIMBED
+    if g.H is None or not covariances.narrow or not (family.projectable or few):
         return
     steepest = g.H @ g.principal(covariances.ceiling)[1][:, -1]
     for covariance in (start.covariance, covariances.support(np.outer(steepest, steepest)).member):
-        for _ in range(_CLIMBS):  # each step raises log E exp(θg), at the θ where that was zero
-            tilted = smoothed(g.times(0.999 * g.law(Member(start.mean, covariance)).exponent), covariance)
+        member = Member(start.mean, covariance)
+        for step in range(_CLIMBS):  # each raises log E exp(θg), at the θ where that was zero
+            tilted = smoothed(g.times(0.999 * g.law(member).exponent), member.covariance)
             if tilted is None or tilted.H is None:
                 break
-            slope = tilted.slope(start.mean)
-            before, covariance = covariance, covariances.support(tilted.H + np.outer(slope, slope)).member
-            if np.allclose(before, covariance, atol=1e-3):
+            mean = peak(family.means, tilted.H, tilted.h).member if few and not step else member.mean
+            slope, before = tilted.slope(mean), member
+            member = Member(mean, covariances.support(tilted.H + np.outer(slope, slope)).member)
+            if np.allclose(before.covariance, member.covariance, atol=1e-3):
                 break
-        yield Member(start.mean, covariance)
+        yield member
 
 
 def dominating(g: Increment, family: Family) -> Law | None:
