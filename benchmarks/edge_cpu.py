@@ -15,7 +15,7 @@ from benchmarks.edge_bench import TOPIC, Sender, affine, cpu_seconds, fitted, pa
 from tests.broker import Process, wait_for
 from tests.edge.rig import ALARM
 
-BACKLOG, PACED, RATE, ROUNDS, ALARMS = 30_000, 600, 200, 3, 100
+BACKLOG, PACED, RATE, ROUNDS, ALARMS = 30_000, 600, 200, 5, 100
 
 BARE = """
 import json, sys
