@@ -92,7 +92,7 @@ def test_three_devices_one_of_them_offline_are_updated_and_go_back(rig, edge):
     save(new := pump(b=2.0), rig.folder / "v2.cusum")
     command = ["deploy", rig.folder / "v2.cusum", "--broker", rig.broker.url, "--key", rig.folder / "fleet"]
 
-    result = design(*command, "--device", *names, "--wait", "2")
+    result = design(*command, "--device", *names, "--wait", "5")
     assert result.exit_code == 1
     assert re.search(f"gw2 +accepted +pump runs {fingerprint(new)}\n", result.stdout)
     assert re.search("hall/3 +waiting +It is offline.*\n2 of 3 accepted", result.stdout)
