@@ -21,6 +21,7 @@ from edge_runtime.payloads.formats import decode
 from edge_runtime.update import Update, sign, update_id, verify
 
 _BROKER_PATIENCE = 10.0  # seconds that the broker gets, however short the wait for devices
+_ECHO_PATIENCE = 2.0  # seconds without progress, after which an echo is given up
 _NO_KEY = "The device takes no updates. Add [updates] with a public_key to its config."
 
 
@@ -63,7 +64,7 @@ class Sending(Listener):
         self._prefix, now = config.topics.prefix, time.time_ns() // 1000
         self._deliveries = {escape(name): _Delivery(Topics(self._prefix, name), now) for name in devices}
         self._statuses: dict[str, dict[str, Any]] = {}
-        self._begun = False
+        self._begun, self._resent, self._progress_at = False, False, 0.0
         identity = Identity(f"cusum-deploy-{os.urandom(5).hex()}")
         self._connection = Connection(config.broker, identity, self, _Silent(), 2 * artifact_file.MAX_BYTES)
         own = [(d.topics.update(artifact.name), d.topics.answer(artifact.name)) for d in self._all()]
@@ -73,8 +74,9 @@ class Sending(Listener):
         connection, answered = self._connection, 0
         try:
             self._connect()
-            start = time.monotonic()
+            start = self._progress_at = time.monotonic()
             while not self._is_over(time.monotonic() - start, wait):
+                self._send_some()
                 connection.poll(0.05, [])
                 before, answered = answered, sum(d.answer is not None for d in self._all())
                 advance(answered - before)
@@ -85,9 +87,7 @@ class Sending(Listener):
     def on_subscribed(self) -> None:
         if not self._connection.refused:
             self._begun = True
-            for delivery in self._all():
-                if delivery.answer is None:
-                    self._send(delivery)
+            self._queue_again()
 
     def on_message(self, topic: bytes, payload: bytes, retained: bool) -> None:
         device, *_, kind = topic.decode(errors="replace").removeprefix(f"{self._prefix}/").split("/")
@@ -120,28 +120,46 @@ class Sending(Listener):
             )
 
     def _is_over(self, seconds: float, wait: float) -> bool:
-        if not self._connection.settled:
-            return seconds >= wait + _BROKER_PATIENCE
-        grace = 0 if all(d.echoed or d.answer for d in self._all()) else 1
-        return seconds >= max(wait, grace) or all(d.answer for d in self._all())
+        """However short the wait for devices, the broker gets the time to take each update."""
+        unanswered = [delivery for delivery in self._all() if not delivery.answer]
+        if self._connection.settled and all(delivery.echoed for delivery in unanswered):
+            return seconds >= wait or not unanswered
+        patience = _ECHO_PATIENCE if self._connection.settled else _BROKER_PATIENCE
+        return seconds >= wait and time.monotonic() >= self._progress_at + patience
+
+    def _send_some(self) -> None:
+        """A few at a time, and once more if echoes fail: a broker drops what overflows its queue for us."""
+        stalled = time.monotonic() > self._progress_at + _ECHO_PATIENCE / 2
+        if stalled and self._connection.settled and not self._resent:
+            self._resent = True
+            self._queue_again()
+        for delivery in self._all():
+            if not (delivery.message or delivery.answer) and self._connection.has_room:
+                self._send(delivery)
+
+    def _queue_again(self) -> None:
+        for delivery in self._all():
+            if not delivery.echoed:
+                delivery.message = b""
 
     def _send(self, delivery: _Delivery) -> None:
         update = Update(
             delivery.topics.base, delivery.sequence, self._content, self._undo, self._new_channels
         )
-        delivery.message, delivery.echoed = sign(update, self._key), False
+        delivery.message = sign(update, self._key)
         self._connection.publish(delivery.topics.update(self._artifact.name), delivery.message, True)
 
     def _on_update(self, delivery: _Delivery, message: bytes, retained: bool) -> None:
         """Our echo, or the update before ours, which may come from a workstation whose clock was ahead."""
-        if message == delivery.message:
-            delivery.echoed = True
+        if retained:
+            self._progress_at = time.monotonic()
+        if delivery.message and message == delivery.message:
+            delivery.echoed, self._progress_at = True, time.monotonic()
         elif retained and (last := verify(message, self._key.public_key()).sequence) >= delivery.sequence:
-            delivery.sequence = last + 1
-            self._send(delivery)
+            delivery.sequence, delivery.message, delivery.echoed = last + 1, b"", False
 
     def _on_answer(self, delivery: _Delivery, answer: dict[str, Any]) -> None:
-        if answer["id"] != update_id(delivery.message):
+        if not delivery.message or answer["id"] != update_id(delivery.message):
             return
         if answer["accepted"] is not True:
             self._refused(delivery, str(answer["reason"]))

@@ -265,6 +265,14 @@ def test_a_misspelt_device_and_an_absent_broker_are_named(rig):
     assert result.exit_code == 1 and "Connection refused" in result.stderr
 
 
+def test_more_devices_than_the_broker_queues_are_all_sent_however_short_the_wait(start_broker, tmp_path):
+    keygen(tmp_path / "fleet")
+    broker, names = start_broker("max_queued_messages 100"), [f"gw{n}" for n in range(400)]
+    for _ in range(2):  # the second time, the retained updates alone overflow the queue
+        answers = deploy(pump(), broker.url, tmp_path / "fleet", names, wait=0)
+        assert [(answer.device, answer.status) for answer in answers] == [(name, "waiting") for name in names]
+
+
 def test_the_python_example_runs(rig, monkeypatch, capsys):
     code = re.search(r"```python\n(.*?)```", (DOCS / "deploy.md").read_text(), re.S)[1]
     (rig.folder / "desk").mkdir()
