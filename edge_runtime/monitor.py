@@ -1,7 +1,6 @@
 """Samples in, events out. No I/O and no clock: time is an argument."""
 
 import math
-from collections import deque
 from dataclasses import replace
 from struct import Struct
 from struct import error as StructError
@@ -38,7 +37,8 @@ class _Shared:
         self.increments = Increments(artifact)
         self.calm = Rules(artifact.detectors, self.increments, np.zeros(count, bool))
         self.screen = Screen(self.increments.narrow, self.calm.level) or None
-        self.blank = [np.full(inputs, np.nan).tobytes()] * min(max(256 // inputs, 4), 32)
+        self.depth = min(max(256 // inputs, 4), 32)
+        self.blank = np.full(inputs, np.nan).tobytes()
         self.width = len(artifact.channels)
         self.shape, self.pack = (self.width,), Struct(f"{self.width}d").pack
         self.most_rows = max(_BLOCK_VALUES // max(inputs, count), _FIRST_BLOCK)
@@ -60,9 +60,8 @@ class Monitor:
         self._shared = _shared.get(artifact) or _shared.setdefault(artifact, _Shared(artifact))
         self._cusums = self._shared.cusums()
         self._front = Front(artifact) if artifact.filter or artifact.condition else None
-        self._recent = deque(self._shared.blank, len(self._shared.blank))  # bytes are the cheapest copy
-        self._bytes = memoryview(bytearray(8 * self._shared.width))
-        self._row = frombuffer(self._bytes)  # a list becomes an array fastest by way of these two
+        self._recent = [self._shared.blank] * self._shared.depth  # a ring; bytes are the cheapest copy
+        self._scratch: tuple[memoryview, Array] | None = None
         self._incident: Event | None = None
 
     @property
@@ -82,18 +81,19 @@ class Monitor:
 
     def update(self, x: Any, time: float | None = None) -> Event | None:
         """Take one sample in channel order, NaN where missing, at `time` in epoch seconds."""
-        now = math.nan if time is None else time
+        shared, now = self._shared, math.nan if time is None else time
         if type(x) is list:
+            memory, row = self._scratch or self._make_scratch()
             try:
-                self._bytes[:], x = self._shared.pack(*x), self._row
+                memory[:], x = shared.pack(*x), row
             except StructError:
                 x = self._table(x, 1)
-        elif type(x) is not ndarray or x.dtype is not _FLOAT or x.shape != self._shared.shape:
+        elif type(x) is not ndarray or x.dtype is not _FLOAT or x.shape != shared.shape:
             x = self._table(x, 1)
         if self._front is not None:
             x = self._front.step(x, now)
-        self._recent.append(x.tobytes())
         self.samples = sample = self.samples + 1
+        self._recent[sample % shared.depth] = x.tobytes()
         crossings = self._cusums.step(x, sample, now)
         return self._flip(crossings, now) if crossings else None
 
@@ -130,13 +130,27 @@ class Monitor:
         state, self._incident = snapshots.unpack(self.artifact, snapshot)
         self.samples = state["samples"]
         self._cusums.restore(state["statistics"])
-        self._recent.extend(row.tobytes() for row in state["recent"].astype(float))
+        self._remember(state["recent"].astype(float), self.samples)
         self._set_alarmed(state["alarmed"])
         if self._front is not None:
             self._front.restore(state["front"])
 
+    def _make_scratch(self) -> tuple[memoryview, Array]:
+        """A list becomes an array fastest by way of these two. They take 1 kB, so they wait for a list."""
+        memory = memoryview(bytearray(8 * self._shared.width))
+        self._scratch = memory, frombuffer(memory)
+        return self._scratch
+
     def _inputs(self) -> Array:
-        return frombuffer(b"".join(self._recent)).reshape(len(self._recent), -1)
+        """The latest inputs, oldest first."""
+        ring, oldest = self._recent, (self.samples + 1) % self._shared.depth
+        return frombuffer(b"".join(ring[oldest:] + ring[:oldest])).reshape(len(ring), -1)
+
+    def _remember(self, inputs: Array, last: int) -> None:
+        """`last` is the number of the last row's sample."""
+        depth = self._shared.depth
+        for age, row in enumerate(inputs[::-1][:depth]):
+            self._recent[(last - age) % depth] = row.tobytes()
 
     def _table(self, values: ArrayLike, axes: int) -> Array:
         width = self._shared.width
@@ -181,7 +195,7 @@ class Monitor:
             front.run(X[:rows], times[:rows])
         if path is not None and self._incident:
             path[:rows] = 1.0
-        self._recent.extend(z.tobytes() for z in Z[:rows][-len(self._recent) :])
+        self._remember(Z[:rows], self.samples + rows)
         self.samples += rows
         return rows, crossings
 
