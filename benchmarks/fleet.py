@@ -10,6 +10,8 @@ import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import psutil
+
 from designer.demo import pump
 from designer.fleet import fleet
 
@@ -17,6 +19,10 @@ from designer.fleet import fleet
 def cpu_seconds():
     usages = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
     return sum(usage.ru_utime + usage.ru_stime for usage in usages)
+
+
+def idle_seconds():
+    return psutil.cpu_times().idle
 
 
 def timed(recordings, output, cores, expected):
@@ -36,12 +42,16 @@ def main(machines=200, samples=17280):
                 folder / f"pump-{seed}.csv", pump.messages(pump.simulate(samples, seed), 1.8e9)
             )
         print(f"{machines} recordings of {samples:,} samples and {len(pump.CHANNELS)} channels")
-        print("cores  seconds  CPU seconds  machines a minute  against one core")
+        print("cores  seconds  CPU seconds  machines a minute  against one core  CPU seconds of other work")
         seconds = {}
         for count in (1, 2):
+            idle = idle_seconds()
             seconds[count], cpu = timed(folder, folder / str(count), cores[:count], "built")
+            other = max(0, os.cpu_count() * seconds[count] - (idle_seconds() - idle) - cpu)
             rate, gain = 60 * machines / seconds[count], seconds[1] / seconds[count]
-            print(f"{count:5}{seconds[count]:9.1f}{cpu:13.1f}{rate:19.0f}{gain:18.2f}", flush=True)
+            print(
+                f"{count:5}{seconds[count]:9.1f}{cpu:13.1f}{rate:19.0f}{gain:18.2f}{other:27.1f}", flush=True
+            )
         print(
             f"A second run, with nothing to do: {timed(folder, folder / '2', cores, 'up to date')[0]:.1f} s"
         )
