@@ -115,7 +115,10 @@ class Reader:
 
     def _bare(self, value: Any) -> Readings:
         if len(self.fields) > 1 or self.layout.stream_fields:
-            raise BadPayload(f"it is the bare value {_short(value)}, where fields are expected")
+            raise BadPayload(
+                f"it is the bare value {_short(value)}, where fields are expected. If each channel has its "
+                'own topic, name it in a config, under [monitor.channels], as in flow = { topic = "…" }'
+            )
         field = self.fields[0]
         if field.path is not None and number(value, field.switch) is None:
             raise BadPayload(f"it is {_short(value)}, where a number or fields are expected")

@@ -1,6 +1,8 @@
 """Messages go through the service's own router, into a table for each stream."""
 
+import os
 import time
+from math import inf
 from pathlib import Path
 
 from edge_runtime.artifact_file import load
@@ -17,6 +19,11 @@ from edge_runtime.service.router import Router
 
 _EARLY_BYTES = 32 << 20  # of messages kept while the channels are not yet known
 _TICK = 0.2
+_FIRST_SAMPLE = 10.0  # seconds, after which a recording that is still empty gets a warning
+
+
+def holds_data(path: Path) -> bool:
+    return os.path.isfile(path) and path.stat().st_size > 0
 
 
 class _Source:
@@ -40,6 +47,12 @@ class _Source:
             raise CusumError(f'{settings.place}topic: this is missing. Add one, such as "plant/+/pump".')
         self.filters = [s.topic for s in (settings.default, *settings.channels.values()) if s.topic]
 
+    def has_learnt(self, now: float, least: float) -> bool:
+        if not (self.survey and self.first_seen):
+            return False
+        is_due = now >= self.first_seen + least and not self.survey.in_first_round
+        return is_due or self.early_bytes > _EARLY_BYTES
+
 
 class Recorder(Listener):
     def __init__(
@@ -57,6 +70,8 @@ class Recorder(Listener):
         self._tables: dict[tuple[Feed, str], Table] = {}
         self._paths: set[Path] = set()
         self._tick_at = 0.0
+        self._warn_at: float | None = None  # None until the broker has answered
+        self._last: tuple[bytes, bytes, bool] | None = None
         self.filters = sorted({topic for source in self._sources for topic in source.filters})
         for source in self._sources:
             if source.feed:
@@ -68,9 +83,10 @@ class Recorder(Listener):
 
     def on_subscribed(self) -> None:
         log(f"Recording {', '.join(self.filters)}. Ctrl-C stops.")
+        self._warn_at = self._warn_at or time.monotonic() + _FIRST_SAMPLE
 
     def on_message(self, topic: bytes, payload: bytes, retained: bool) -> None:
-        message = (topic, payload, retained, time.time())
+        message, self._last = (topic, payload, retained, time.time()), (topic, payload, retained)
         for source in self._sources:
             new = self._survey(source, topic.decode(errors="replace"), payload)
             if source.router:
@@ -90,14 +106,18 @@ class Recorder(Listener):
             return
         self._tick_at = now + _TICK
         for source in self._sources:
-            if source.first_seen and (
-                now >= source.first_seen + self._learn or source.early_bytes > _EARLY_BYTES
-            ):
+            if source.has_learnt(now, self._learn):
                 self._end_survey(source)
         for table in self._tables.values():
             if listening:
                 table.idle(now)
+                if news := table.review(now):
+                    self._notices.say("stale", news, 10)
             self._write(table)
+        if listening and self._warn_at and now >= self._warn_at:
+            self._warn_at = inf
+            if not self._paths:
+                log(f"warning: No sample has come yet on {', '.join(self.filters)}. {self._why_empty()}")
         self._notices.summarise()
 
     def finish(self) -> list[str]:
@@ -111,9 +131,42 @@ class Recorder(Listener):
         if not self._paths:
             raise CusumError(
                 f"No sample came on {', '.join(self.filters)}, so {self._output} was not written. "
-                "Check the topic, any --stream, and the broker's access rules."
+                + self._why_empty()
             )
-        return [f"{table.path}: {table.rows:,} samples" for table in self._tables.values() if table.path]
+        files = [f"{table.path}: {table.rows:,} samples" for table in self._tables.values() if table.path]
+        return files + [line for source in self._sources for line in self._config_lines(source)]
+
+    def _why_empty(self) -> str:
+        if self._warn_at is None:
+            return (
+                f"{self._config.broker.address} never answered. Check the address, and that the broker runs."
+            )
+        if self._last is None:
+            return "Unless the sensors report rarely, check the topic and the broker's access rules."
+        topic, payload, retained = self._last
+        start = payload[:80].decode(errors="replace")
+        last = f"The last message was {start!r} on {topic.decode(errors='replace')}"
+        if retained:
+            return (
+                f"{last}, but retained from earlier. Unless the sensors report rarely, check that they run."
+            )
+        if any(source.survey and not source.survey.found for source in self._sources):
+            return f"{last}, in which no number was found. docs/payloads.md has the config for other formats."
+        return f"{last}. Check any --stream, and that every channel reports."
+
+    def _config_lines(self, source: _Source) -> list[str]:
+        if not (source.survey and (lines := source.survey.channel_lines())):
+            return []
+        return [
+            "Each channel has its own topic, so the service needs a config, for `cusum-edge run --config`:",
+            "",
+            "[broker]",
+            f'url = "{self._config.broker.address}"  # add any login',
+            "[[monitor]]",
+            'artifact = "pump.cusum"  # the file that you compile',
+            "[monitor.channels]",
+            *lines,
+        ]
 
     def _survey(self, source: _Source, topic: str, payload: bytes) -> list[str]:
         if (
@@ -157,12 +210,13 @@ class Recorder(Listener):
     def _write(self, table: Table) -> None:
         if table.rows and not table.path:
             table.begin(self._free_path(table.name))
-            log(f"{table.path} takes {table.name}, with the channels {', '.join(table.feed.channels)}.")
+            stream = f" for {table.name}" if ":" in table.name or len(self._sources) > 1 else ""
+            log(f"Writing {table.path}{stream}, with the channels {', '.join(table.feed.channels)}.")
         table.write()
 
     def _free_path(self, stream: str) -> Path:
         path, label = self._output, escape(stream.replace(":", "-")).replace("%25", "%")[:100]
-        while path in self._paths:
+        while path in self._paths or holds_data(path):
             path = self._output.with_stem(f"{self._output.stem}.{label}")
             label += "_"
         self._paths.add(path)

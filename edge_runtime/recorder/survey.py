@@ -1,11 +1,12 @@
 """Finding the channels of a monitor that has no artifact yet, from its first messages."""
 
+import json
 from collections.abc import Iterable
 from dataclasses import replace
 
 from edge_runtime.config.feed import Feed, make_feed
 from edge_runtime.config.monitor import MonitorSettings, Source
-from edge_runtime.mqtt.topics import match
+from edge_runtime.mqtt.topics import match, wildcards
 from edge_runtime.payloads.fields import number
 from edge_runtime.payloads.formats import BadPayload
 from edge_runtime.payloads.reader import TIME_FIELDS, Field, Reader
@@ -20,6 +21,7 @@ class Survey:
         self.settings, self.name = settings, name
         self._fields: dict[str, Source] = {}
         self._bare: dict[str, Source] = {}
+        self._came_twice = False
         source, layout = settings.default, settings.default.layout
         self._reader = Reader(layout, [Field(0, "", None, source.where)], 0, lambda *_: None)
         self._taken = {
@@ -32,6 +34,12 @@ class Survey:
     @property
     def found(self) -> dict[str, Source]:
         return {**(self._fields or self._bare), **self.settings.channels}
+
+    @property
+    def in_first_round(self) -> bool:
+        """Sensors with a topic each take turns, so more are likely to come until one has come twice."""
+        several = wildcards(self.settings.default.topic or "")
+        return bool(several and self._bare and not self._fields and not self._came_twice)
 
     def look(self, topic: str, payload: bytes) -> list[str]:
         """The channels that are new in this message."""
@@ -46,6 +54,7 @@ class Survey:
         paths = [path for path, value in offered.items() if _is_reading(value) and path not in self._taken]
         if paths == [""]:
             name = "/".join(levels) or topic.rpartition("/")[2] or "value"
+            self._came_twice |= name in self._bare
             return _add(self._bare, [(name, Source(topic, hold=default.hold, bare=True))])
         if default.layout.format == "line":
             paths = [path.removeprefix("fields.") for path in paths if path.startswith("fields.")]
@@ -54,6 +63,16 @@ class Survey:
     def feed(self) -> Feed:
         found = self.found
         return make_feed(replace(self.settings, channels=found), self.name, tuple(found), None)
+
+    def channel_lines(self) -> list[str]:
+        """For a config, if the service would not find the channels by the topic filter alone."""
+        if self._fields or len(self._bare) < 2:
+            return []
+        return [f"{_toml(name)} = {{ topic = {_toml(s.topic)} }}" for name, s in self._bare.items()]
+
+
+def _toml(text: str | None) -> str:
+    return json.dumps(text, ensure_ascii=False)
 
 
 def _add(channels: dict[str, Source], found: Iterable[tuple[str, Source]]) -> list[str]:

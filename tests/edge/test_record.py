@@ -1,11 +1,17 @@
 import csv
 import signal
+import time
 
 import numpy as np
+import pytest
 
 from designer.recordings import read_recording
-from tests.broker import wait_for
-from tests.edge.rig import write_config
+from edge_runtime.artifact_file import save
+from edge_runtime.commands.options import configure
+from edge_runtime.notices import Notices
+from edge_runtime.recorder.recorder import Recorder
+from tests.broker import free_port, wait_for
+from tests.edge.rig import pump, write_config
 
 
 def record(edge, *arguments):
@@ -61,9 +67,93 @@ def test_a_config_serves_before_its_artifact_exists_and_each_stream_gets_a_file(
     assert (tmp_path / "out.pump-p2.csv").read_text().endswith(",4.0,2.0\n")
 
 
-def test_without_a_sample_the_old_file_stays(broker, edge, tmp_path):
-    (tmp_path / "out.csv").write_text("old")
+def test_an_earlier_recording_is_never_replaced(broker, edge, tmp_path):
+    output, beside = tmp_path / "out.csv", tmp_path / "out.stream-p2.csv"
+    arguments = ("--broker", broker.url, "--topic", "plant/+/pump", "-o", output)
+    for path in (output, beside):
+        path.write_text("a week")
+    refused = edge("record", *arguments)
+    assert refused.wait() == 1 and "never replaced" in refused.log and output.read_text() == "a week"
+    output.unlink()
+    recorder, client = record(edge, *arguments), broker.client()
+    for number in (1, 2):
+        client.publish(f"plant/p{number}/pump", {"flow": number})
+    recorder.wait_log("Writing", 2)
+    assert beside.read_text() == "a week"
+
+
+def test_slow_bare_topics_all_become_columns_and_the_printed_config_reads_them(broker, edge, tmp_path):
+    output, client = tmp_path / "out.csv", broker.client("cusum/#")
+    recorder = record(edge, "--broker", broker.url, "--topic", "esp/+/state", "-o", output, "--count", 2)
+    client.publish("esp/flow/state", "32")
+    time.sleep(0.7)  # well past --learn
+    for name in ("pressure", "flow", "pressure"):
+        client.publish(f"esp/{name}/state", "32")
+    assert recorder.wait() == 0 and output.read_text().startswith("time,flow,pressure\n")
+    save(pump(), tmp_path / "pump.cusum")
+    (tmp_path / "edge.toml").write_text(recorder.log[recorder.log.index("[broker]") :])
+    service = edge("run", "--config", tmp_path / "edge.toml", "--state-dir", tmp_path / "state")
+    client.wait("cusum/+/status", status="online")
+    for name in ("flow", "pressure") * 3:
+        client.publish(f"esp/{name}/state", "30")
+    client.wait("cusum/+/pump/alarm", event="raised", sample=3)
+    service.wait_log("pump has its first samples")
+
+
+@pytest.fixture
+def offline(tmp_path, monkeypatch):
+    """A subscribed recorder without a broker, and a function that lets seconds pass."""
+    clock = [1000.0]
+    monkeypatch.setattr(time, "monotonic", lambda: clock[0])
+    config = configure(None, {"url": "mqtt://127.0.0.1"}, {"topic": "pump"})
+    recorder = Recorder(config, tmp_path / "out.csv", Notices(), 2, None, None)
+    recorder.on_subscribed()
+
+    def wait(seconds):
+        clock[0] += seconds
+        recorder.tick(True)
+
+    return recorder, wait
+
+
+@pytest.mark.parametrize(
+    ("message", "cause"),
+    [(None, "check the topic"), ((b"flow=3", False), "other formats"), ((b'{"flow": 3}', True), "retained")],
+)
+def test_an_empty_recording_is_reported_early_with_its_cause(offline, capsys, message, cause):
+    recorder, wait = offline
+    if message:
+        recorder.on_message(b"pump", *message)
+    wait(9)
+    assert "warning" not in capsys.readouterr().err
+    wait(2)
+    wait(60)
+    log = capsys.readouterr().err
+    assert log.count("No sample has come yet") == 1 and cause in log
+
+
+def test_a_sensor_that_stops_during_a_recording_is_reported(offline, capsys):
+    recorder, wait = offline
+    recorder.on_message(b"pump", b'{"flow": 3}', False)
+    wait(11)
+    assert "warning" not in capsys.readouterr().err
+    wait(61)
+    assert "out.csv has had no sample" in capsys.readouterr().err
+    recorder.on_message(b"pump", b'{"flow": 3}', False)
+    wait(1)
+    assert "out.csv has samples again" in capsys.readouterr().err
+
+
+def test_a_broker_that_is_down_is_blamed_rather_than_the_topic(edge, tmp_path):
+    url = f"mqtt://127.0.0.1:{free_port()}"
+    recorder = edge(
+        "record", "--broker", url, "--topic", "a", "-o", tmp_path / "a.csv", "--duration", "300ms"
+    )
+    assert recorder.wait() == 1 and f"{url} never answered" in recorder.log
+
+
+def test_without_a_sample_there_is_no_file(broker, edge, tmp_path):
     config = write_config(tmp_path, broker.url)
     recorder = record(edge, "--config", config, "-o", tmp_path / "out.csv", "--duration", "500ms")
     assert recorder.wait() == 1 and "No sample came on plant/+/pump" in recorder.log
-    assert (tmp_path / "out.csv").read_text() == "old"
+    assert not (tmp_path / "out.csv").exists()
