@@ -23,6 +23,7 @@ fail() {
 case ${1:-} in -h | --help) sed -n '2,8s/^# \{0,1\}//p' "$0" && exit ;; esac
 [ -n "$root" ] || [ "$(id -u)" = 0 ] || fail "run this as root: sudo $0"
 key=
+artifact=
 for file in "$@"; do
     [ -f "$file" ] || fail "$file is no file. Name artifacts written by cusum-design compile."
     ! grep -q 'PRIVATE KEY-----' -- "$file" || fail "$file is a private key. Take it off the device, and give the .pub file."
@@ -30,6 +31,7 @@ for file in "$@"; do
         [ -z "$key" ] || fail "a device trusts one key, but $key and $file are given. Leave one out."
         key=$file
         ;;
+    *) artifact=${artifact:-$file} ;;
     esac
 done
 has_updates() { grep -qs '^[[:space:]]*\[updates\]' "$etc/edge.toml"; }
@@ -49,7 +51,13 @@ fi
 install -d "$etc" "$root/usr/local/bin" "$root/etc/systemd/system"
 ln -sf /opt/cusum-edge/bin/cusum-edge "$root/usr/local/bin/cusum-edge"
 install -m 644 "$here/cusum-edge.service" "$root/etc/systemd/system/"
-[ -e "$etc/edge.toml" ] || install -m 644 "$here/edge.toml" "$etc/"
+fresh=
+if [ ! -e "$etc/edge.toml" ]; then
+    fresh=yes
+    # Escaped once for TOML, and once for sed.
+    name=$(basename -- "${artifact:-pump.cusum}" | sed 's/[\\"]/\\&/g; s/[\\&]/\\&/g')
+    sed "s/^artifact = \"pump.cusum\"/artifact = \"$name\"/" "$here/edge.toml" >"$etc/edge.toml"
+fi
 [ -e "$etc/password" ] || install -m 600 /dev/null "$etc/password"
 for file in "$@"; do
     case $file in *.pub) copy=$etc/fleet.pub ;; *) copy=$etc/$(basename -- "$file") ;; esac
@@ -61,13 +69,16 @@ elif [ -n "$key" ] && ! grep -q '^[[:space:]]*public_key.*["/]fleet\.pub"' "$etc
     echo "The config names another key. To trust the new one, set public_key = \"fleet.pub\" in $etc/edge.toml"
 fi
 
+[ -z "$fresh" ] || echo "Set your broker, topic and device name in $etc/edge.toml"
 if [ -n "$root" ] || [ ! -d /run/systemd/system ]; then
     echo "The files are in place. Where systemd runs: systemctl enable --now cusum-edge"
     exit
 fi
 systemctl daemon-reload
 systemctl enable --quiet cusum-edge
-if "$venv/bin/cusum-edge" check --config "$etc/edge.toml"; then
+if [ -n "$fresh" ]; then # the example's broker and topic would only look like a working service
+    echo "Then start it: sudo systemctl restart cusum-edge"
+elif "$venv/bin/cusum-edge" check --config "$etc/edge.toml"; then
     systemctl restart cusum-edge
     echo "cusum-edge is running. Its log: journalctl -u cusum-edge -f"
 else

@@ -1,5 +1,6 @@
 """`cusum-design keygen`."""
 
+import shlex
 from pathlib import Path
 
 import click
@@ -22,9 +23,7 @@ def command(output: Path) -> None:
     identifier = keygen(output)
     for line in (
         f"{output} is the private key, for `deploy --key`. Keep it secret, and keep a copy.",
-        f"{output}.pub is the public key ({identifier}). Copy it beside each device's config, and add there:",
-        "",
-        "[updates]",
-        f'public_key = "{output.name}.pub"',
+        f"{output}.pub is the public key ({identifier}). Copy it to each device, and there run:",
+        f"  sudo systemd/install.sh {shlex.quote(f'{output.name}.pub')}",
     ):
         click.echo(printable(line))

@@ -50,8 +50,8 @@ def install(tmp_path):
     python.chmod(0o755)
     save(pump(), tmp_path / "pump.cusum")
     environment = os.environ | {"DESTDIR": str(tmp_path / "root"), "PYTHON": str(python)}
-    return lambda *more: subprocess.check_output(
-        [FOLDER / "install.sh", "pump.cusum", *more], env=environment, cwd=tmp_path, text=True
+    return lambda *more, artifact="pump.cusum": subprocess.check_output(
+        [FOLDER / "install.sh", artifact, *more], env=environment, cwd=tmp_path, text=True
     )
 
 
@@ -76,3 +76,12 @@ def test_the_installer_lays_out_a_working_config_and_keeps_an_edited_one(tmp_pat
         (etc / name).write_text("mine")
     install()
     assert (etc / "edge.toml").read_text() == (etc / "password").read_text() == "mine"
+
+
+@pytest.mark.parametrize("name", ["boiler.cusum", 'R&D "2" \\1.cusum'])
+def test_a_new_config_names_the_artifact_that_was_given(tmp_path, install, name):
+    save(pump(name="boiler"), tmp_path / name)
+    assert "Set your broker" in install(artifact=name)
+    (plan,) = load_plans(load_config(tmp_path / "root/etc/cusum-edge/edge.toml"))
+    assert plan.artifact.name == "boiler"
+    assert "Set your broker" not in install(artifact=name)
