@@ -166,7 +166,7 @@ class Sending(Listener):
             return
         running = tuple(dict.fromkeys(str(item["fingerprint"]) for item in answer["artifacts"]))
         monitors = ", ".join(f"{item['monitor']} runs {item['fingerprint']}" for item in answer["artifacts"])
-        text = monitors if answer["changed"] else f"{monitors}, as it did before"
+        text = monitors if answer["changed"] else f"{monitors}; nothing has changed"
         delivery.answer = Answer(delivery.topics.device, "accepted", text, running)
 
     def _refused(self, delivery: _Delivery, reason: str) -> None:

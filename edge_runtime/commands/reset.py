@@ -9,6 +9,10 @@ from edge_runtime.service.state_dir import defaults, is_claimed, leave_request
 from edge_runtime.service.store import FILE_NAME, stored_keys
 
 _PATIENCE = 20.0
+_CAUTION = (
+    " A fitted artifact takes the levels that come next as normal, so a fault that is still there may raise"
+    " no further alarm. If so, reset again after the repair."
+)
 
 
 @click.command("reset")
@@ -28,9 +32,10 @@ def command(stream: str, state_dir: Path | None, forget: bool) -> None:
     """
     folder = state_dir or _find_folder(stream)
     done = f"{stream} is {'forgotten' if forget else 'reset'}"
+    caution = "" if forget else _CAUTION
     if is_claimed(folder):
         _await_answer(leave_request(folder, stream, forget))
-        click.echo(printable(f"{done}."))
+        click.echo(printable(f"{done}.{caution}"))
         return
     if not (folder / FILE_NAME).exists():
         raise CusumError(f"{folder} holds no state. Give the --state-dir with which the service runs.")
@@ -40,7 +45,7 @@ def command(stream: str, state_dir: Path | None, forget: bool) -> None:
             printable(f'There is no stream "{stream}" in {folder}. {suggest(stream, known) if known else ""}')
         )
     leave_request(folder, stream, forget)
-    click.echo(printable(f"{done} as soon as the service starts."))
+    click.echo(printable(f"{done} as soon as the service starts.{caution}"))
 
 
 def _find_folder(stream: str) -> Path:

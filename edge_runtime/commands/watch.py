@@ -1,6 +1,8 @@
 import json
 import os
+import time
 from collections import deque
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +27,12 @@ _COLOURS = {
     "warning": "yellow",
 }
 
+_MEANINGS = {
+    "stale": "no samples come",
+    "paused": "not watched while the machine is outside the artifact's condition",
+}
+_RETAINED_WAIT = 2.0  # seconds
+
 Line = tuple[str, str]  # a keyword, and the rest
 
 
@@ -46,6 +54,10 @@ def command(device: str | None, as_json: bool, config: Path | None, **options: A
     while not signals.stop:
         connection.poll(1.0, signals.wake)
         notices.summarise()
+        if connection.ready and time.monotonic() > viewer.warn_at:
+            viewer.warn_at = inf
+            who = f'No device "{device}"' if device else "No device"
+            log(f"warning: {who} has reported here. Start `cusum-edge run`, or check --broker and --prefix.")
     connection.close()
 
 
@@ -56,11 +68,15 @@ class _Viewer(Listener):
         self._prefix, self._as_json, self._notices = prefix, as_json, notices
         self._ids: deque[object] = deque(maxlen=4096)
         self._shown: dict[str, list[Line]] = {}
+        self._heard = False
+        self.warn_at = inf  # when to say that nothing is there
 
     def on_subscribed(self) -> None:
-        log(f"Watching {self._prefix}/. Ctrl-C stops.")
+        log(f"Watching {self._prefix}/. Times are in UTC. Ctrl-C stops.")
+        self.warn_at = inf if self._heard else time.monotonic() + _RETAINED_WAIT
 
     def on_message(self, topic: bytes, payload: bytes, retained: bool) -> None:
+        self._heard, self.warn_at = True, inf
         name = topic.decode(errors="replace")
         place, _, kind = name.removeprefix(f"{self._prefix}/").rpartition("/")
         try:
@@ -92,10 +108,10 @@ class _Viewer(Listener):
             before = self._shown.get(place, [])
             self._shown[place] = lines = _status(message) if kind == "status" else _state(message)
             lines = [line for line in lines if line not in before]
-        time = f"{message.get('time') or '':19.19}".replace("T", " ")
+        moment = f"{message.get('time') or '':19.19}".replace("T", " ")
         for word, text in lines:
             keyword = click.style(f"{printable(word):8}", fg=_COLOURS.get(word))
-            click.echo(f"{printable(time)}  {printable(place):20} {keyword} {printable(text)}".rstrip())
+            click.echo(f"{printable(moment)}  {printable(place):20} {keyword} {printable(text)}".rstrip())
 
 
 def _event(event: dict[str, Any]) -> Line:
@@ -110,7 +126,7 @@ def _event(event: dict[str, Any]) -> Line:
 
 
 def _state(state: dict[str, Any]) -> list[Line]:
-    return [(state["state"], ", ".join(state.get("detectors", [])))]
+    return [(state["state"], ", ".join(state.get("detectors", [])) or _MEANINGS.get(state["state"], ""))]
 
 
 def _artifact(item: dict[str, Any]) -> str:
@@ -125,5 +141,5 @@ def _status(status: dict[str, Any]) -> list[Line]:
     return [
         (status["status"], f"{'runs' if online else 'ran'} {artifacts}" if artifacts else ""),
         *(("warning", text) for text in status.get("warnings", []) if online),
-        *([("counted", ", ".join(trouble))] if trouble else []),
+        *([("counted", f"{', '.join(trouble)}; the device's log says more")] if trouble else []),
     ]

@@ -111,13 +111,18 @@ class Streams:
     def _check(self, stream: Stream, now: float) -> None:
         was_stale, warnings, counters = stream.silence.stale, stream.warnings, self._notices.counters
         stream.review(now)
+        if stream.monitor.samples and not stream.counted and not was_stale:
+            self._notices.say("started", f"{stream.name} has its first samples.", 10)
         counters["samples"] += stream.monitor.samples - stream.counted
         counters["repeats"] += stream.assembler.repeats
         stream.counted, stream.assembler.repeats = stream.monitor.samples, 0
         if stream.silence.stale and not was_stale:
             wait = describe_duration(stream.silence.patience(stream.feed))
             text = f'warning: {stream.name} is stale: no sample for {wait} from "{stream.feed.topic_of(0)}".'
-            self._notices.say("stale", text, 10)
+            hint = (
+                "" if stream.monitor.samples else " It has never had one: check the topic and the channels."
+            )
+            self._notices.say("stale", text + hint, 10)
         elif was_stale and not stream.silence.stale:
             self._notices.say("stale", f"{stream.name} has samples again.", 10)
         for warning in stream.warnings:

@@ -120,7 +120,7 @@ def test_an_update_closes_the_incident_once_and_replaces_every_monitor_of_its_na
     assert answer.text == f"pump runs {fingerprint(new)}, b runs {fingerprint(new)}"
     rig.event(stream="pump:p1", event="cleared", reason="update", sample=3)
     rig.send(LOW, LOW)
-    assert send(rig, new).text.endswith("as it did before")
+    assert send(rig, new).text.endswith("nothing has changed")
     rig.send(LOW, topic="fan")
     rig.event(stream="fan", sample=3, threshold=3.0)
     assert rig.events() == [("raised", 3), ("cleared", 3), ("raised", 2), ("raised", 3)]

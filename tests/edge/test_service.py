@@ -184,7 +184,8 @@ def test_reset_closes_the_incident_of_a_running_service(rig):
     rig.event()
     refused = command("reset", "pump:p2", "--state-dir", rig.state_dir)
     assert refused.returncode == 1 and 'Did you mean "pump:p1"?' in refused.stderr
-    assert command("reset", "pump:p1", "--state-dir", rig.state_dir).returncode == 0
+    done = command("reset", "pump:p1", "--state-dir", rig.state_dir)
+    assert done.returncode == 0 and "reset again after the repair" in done.stdout
     rig.event(event="cleared", reason="reset", sample=3)
     rig.send(LOW, LOW, LOW)
     rig.event(event="raised", sample=6)
@@ -285,3 +286,14 @@ def test_watch_shows_each_event_once_for_people_and_for_programs(rig, edge):
         {**raised, "topic": "cusum/gw/pump:p1/alarm", "type": "alarm"}
     ]
     rig.client.clear()  # of this test's own malformed events
+
+
+def test_a_first_try_that_goes_wrong_says_what_to_check(rig, edge):
+    watch = edge("watch", "--broker", rig.broker.url)
+    watch.wait_log("No device has reported")
+    rig.configure('topic = "esp/+/state"\nstale_after = "300ms"')
+    service = rig.start()
+    rig.send("31.5", topic="esp/flow/state")
+    service.wait_log("[monitor.channels]")
+    service.wait_log("It has never had one")
+    wait_for(lambda: "no samples come" in watch.output)
