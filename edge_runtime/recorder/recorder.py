@@ -16,6 +16,7 @@ from edge_runtime.notices import Notices, log
 from edge_runtime.recorder.survey import Survey
 from edge_runtime.recorder.table import Table
 from edge_runtime.service.router import Router
+from edge_runtime.times import describe_duration
 
 _EARLY_BYTES = 32 << 20  # of messages kept while the channels are not yet known
 _TICK = 0.2
@@ -50,7 +51,7 @@ class _Source:
     def has_learnt(self, now: float, least: float) -> bool:
         if not (self.survey and self.first_seen):
             return False
-        is_due = now >= self.first_seen + least and not self.survey.in_first_round
+        is_due = now >= self.first_seen + least and not self.survey.in_first_rounds
         return is_due or self.early_bytes > _EARLY_BYTES
 
 
@@ -88,7 +89,9 @@ class Recorder(Listener):
     def on_message(self, topic: bytes, payload: bytes, retained: bool) -> None:
         message, self._last = (topic, payload, retained, time.time()), (topic, payload, retained)
         for source in self._sources:
-            new = self._survey(source, topic.decode(errors="replace"), payload)
+            new = self._survey(
+                source, topic.decode(errors="replace"), payload, None if retained else message[3]
+            )
             if source.router:
                 source.router.route(*message)
                 for name in new:
@@ -168,18 +171,21 @@ class Recorder(Listener):
             *lines,
         ]
 
-    def _survey(self, source: _Source, topic: str, payload: bytes) -> list[str]:
+    def _survey(self, source: _Source, topic: str, payload: bytes, arrival: float | None) -> list[str]:
         if (
             not source.survey
             or len(payload) > self._config.limits.payload_bytes
             or self._config.topics.is_ours(topic)
         ):
             return []
-        return source.survey.look(topic, payload)
+        return source.survey.look(topic, payload, arrival)
 
     def _end_survey(self, source: _Source) -> None:
         if source.survey and source.early:
-            router = self._start(source, source.survey.feed())
+            feed = source.survey.feed()
+            if feed.period and not source.survey.settings.period:
+                log(f"The topics report every {describe_duration(feed.period)}, so that is the period.")
+            router = self._start(source, feed)
             for message in source.early:
                 router.route(*message)
             source.early, source.first_seen = [], None
@@ -190,7 +196,7 @@ class Recorder(Listener):
                 "warning: values are held. The promise holds only for an artifact fitted on such a recording."
             )
         if len(feed.inputs) > 1 and not feed.period:
-            log("Each sample waits for every topic. If some are slow or may fall silent, give a period.")
+            log("Each sample waits for every topic. If some are slow, or messages get lost, give a period.")
         config = self._config
         source.router = Router([feed], config.topics, config.limits.payload_bytes, self._notices, self._table)
         return source.router

@@ -3,6 +3,8 @@
 import json
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import pairwise
+from statistics import median_low
 
 from edge_runtime.config.feed import Feed, make_feed
 from edge_runtime.config.monitor import MonitorSettings, Source
@@ -12,6 +14,8 @@ from edge_runtime.payloads.formats import BadPayload
 from edge_runtime.payloads.reader import TIME_FIELDS, Field, Reader
 
 MAX_CHANNELS = 2000
+_ROUNDS, _TIMED = 4, 16  # messages of one topic: how many end the wait for others, and how many are timed
+_ALIKE = 1.2  # the factor within which topics have the same rate
 
 
 class Survey:
@@ -21,7 +25,7 @@ class Survey:
         self.settings, self.name = settings, name
         self._fields: dict[str, Source] = {}
         self._bare: dict[str, Source] = {}
-        self._came_twice = False
+        self._arrivals: dict[str, list[float]] = {}  # of each bare topic's first messages
         source, layout = settings.default, settings.default.layout
         self._reader = Reader(layout, [Field(0, "", None, source.where)], 0, lambda *_: None)
         self._taken = {
@@ -36,13 +40,22 @@ class Survey:
         return {**(self._fields or self._bare), **self.settings.channels}
 
     @property
-    def in_first_round(self) -> bool:
-        """Sensors with a topic each take turns, so more are likely to come until one has come twice."""
+    def in_first_rounds(self) -> bool:
+        """Sensors with a topic each take turns, so it takes two rounds to see them and their rate."""
         several = wildcards(self.settings.default.topic or "")
-        return bool(several and self._bare and not self._fields and not self._came_twice)
+        counts = [len(self._arrivals.get(name, ())) for name in self._bare]
+        return bool(several and counts and not self._fields and min(counts) < 2 and max(counts) < _ROUNDS)
 
-    def look(self, topic: str, payload: bytes) -> list[str]:
-        """The channels that are new in this message."""
+    def _shared_period(self) -> float | None:
+        """Without one, a lost message would pair the readings of two rounds from then on."""
+        arrivals = self._arrivals.values()
+        if self._fields or len(self._bare) < 2 or min(map(len, arrivals), default=0) < 2:
+            return None
+        steps = [median_low(b - a for a, b in pairwise(times)) for times in arrivals]
+        return median_low(steps) if max(steps) < _ALIKE * min(steps) else None
+
+    def look(self, topic: str, payload: bytes, arrival: float | None) -> list[str]:
+        """The channels that are new in this message. A retained one has no `arrival`."""
         default = self.settings.default
         levels = match(default.topic, topic) if default.topic else None
         if levels is None or any(own and match(own, topic) is not None for own in self._own_topics):
@@ -54,15 +67,17 @@ class Survey:
         paths = [path for path, value in offered.items() if _is_reading(value) and path not in self._taken]
         if paths == [""]:
             name = "/".join(levels) or topic.rpartition("/")[2] or "value"
-            self._came_twice |= name in self._bare
-            return _add(self._bare, [(name, Source(topic, hold=default.hold, bare=True))])
+            new = _add(self._bare, [(name, Source(topic, hold=default.hold, bare=True))])
+            if arrival and name in self._bare and len(self._arrivals.setdefault(name, [])) < _TIMED:
+                self._arrivals[name].append(arrival)
+            return new
         if default.layout.format == "line":
             paths = [path.removeprefix("fields.") for path in paths if path.startswith("fields.")]
         return _add(self._fields, ((path, default) for path in paths if path and path not in self._taken))
 
     def feed(self) -> Feed:
-        found = self.found
-        return make_feed(replace(self.settings, channels=found), self.name, tuple(found), None)
+        found, period = self.found, self.settings.period or self._shared_period()
+        return make_feed(replace(self.settings, channels=found, period=period), self.name, tuple(found), None)
 
     def channel_lines(self) -> list[str]:
         """For a config, if the service would not find the channels by the topic filter alone."""

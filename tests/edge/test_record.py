@@ -48,8 +48,9 @@ def test_bare_topics_become_the_channels_of_one_stream(broker, edge, tmp_path):
     for name in ("supply", "return"):
         client.publish(f"boiler/{name}/state", "1", retain=True)
     recorder = record(edge, "--broker", broker.url, "--topic", "boiler/+/state", "-o", output, "--count", 1)
-    client.publish("boiler/supply/state", "61.5")
-    client.publish("boiler/return/state", "44")
+    for _ in range(2):
+        client.publish("boiler/supply/state", "61.5")
+        client.publish("boiler/return/state", "44")
     assert recorder.wait() == 0
     (row,) = csv.DictReader(output.read_text().splitlines())
     assert (row["supply"], row["return"]) == ("61.5", "44.0")
@@ -104,8 +105,9 @@ def test_slow_bare_topics_all_become_columns_and_the_printed_config_reads_them(b
 def offline(tmp_path, monkeypatch):
     """A subscribed recorder without a broker, and a function that lets seconds pass."""
     clock = [1000.0]
-    monkeypatch.setattr(time, "monotonic", lambda: clock[0])
-    config = configure(None, {"url": "mqtt://127.0.0.1"}, {"topic": "pump"})
+    for name in ("monotonic", "time"):
+        monkeypatch.setattr(time, name, lambda: clock[0])
+    config = configure(None, {"url": "mqtt://127.0.0.1"}, {"topic": "pump/#"})
     recorder = Recorder(config, tmp_path / "out.csv", Notices(), 2, None, None)
     recorder.on_subscribed()
 
@@ -142,6 +144,18 @@ def test_a_sensor_that_stops_during_a_recording_is_reported(offline, capsys):
     recorder.on_message(b"pump", b'{"flow": 3}', False)
     wait(1)
     assert "out.csv has samples again" in capsys.readouterr().err
+
+
+def test_a_lost_message_does_not_mix_the_rounds_of_bare_topics(offline, tmp_path):
+    recorder, wait = offline
+    for number in range(6):
+        for topic in (b"pump/a", b"pump/b", b"pump/c"):
+            if (number, topic) != (3, b"pump/a"):
+                recorder.on_message(topic, b"%d" % number, False)
+        wait(60)
+    recorder.finish()
+    rows = [line.partition(",")[2] for line in (tmp_path / "out.csv").read_text().splitlines()[1:]]
+    assert rows == [f"{'' if n == 3 else float(n)},{n}.0,{n}.0" for n in range(6)]
 
 
 def test_a_broker_that_is_down_is_blamed_rather_than_the_topic(edge, tmp_path):
