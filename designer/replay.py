@@ -50,7 +50,9 @@ def replay(
     events, nearness = _trace(Monitor(artifact, restart=restart), samples)
     warnings = (f"Warning: {warning}" for warning in _mismatches(artifact, samples))
     numbered = tuple(_by_row(event, samples) for event in events)
-    return Replay(artifact, samples, numbered, nearness, (*samples.notes, *warnings))
+    return Replay(
+        artifact, samples, numbered, nearness, (*samples.notes, *warnings, *_skipped(artifact, samples))
+    )
 
 
 def _trace(monitor: Monitor, recording: Recording) -> tuple[list[Event], Array]:
@@ -82,9 +84,12 @@ def _mismatches(artifact: Artifact, recording: Recording) -> Iterator[str]:
     if names := [artifact.channels[place] for place in absent]:
         verb = "is" if len(names) == 1 else "are"
         yield f"{quote_all(names)} {verb} always missing, which blinds the detectors that need it."
-    if condition := artifact.condition:
-        readings = recording.values[:, artifact.channels.index(condition.channel)]
-        lower = -np.inf if condition.lower is None else condition.lower
-        upper = np.inf if condition.upper is None else condition.upper
-        if not ((readings >= lower) & (readings <= upper)).any():
-            yield f"the condition on {quote(condition.channel)} is never met, so every sample is skipped."
+
+
+def _skipped(artifact: Artifact, recording: Recording) -> Iterator[str]:
+    if artifact.condition and not (counted := recording.inside(artifact.condition)).all():
+        name = quote(artifact.condition.channel)
+        if not counted.any():
+            yield f"Warning: the condition on {name} is never met, so every sample is skipped."
+        else:
+            yield f"The condition on {name} skips {np.sum(~counted):,} samples, {1 - counted.mean():.0%} of all."

@@ -44,6 +44,11 @@ class Character:
     readings: int = 0
     coarse: bool = False  # whether readings repeat because they are rounded, and not because they are held
 
+    @property
+    def varies(self) -> bool:
+        """Whether it is watched without being asked for."""
+        return self.nature in ("steady", "drifts")
+
 
 def characterise(column: Array, rarity: float) -> Character:
     """`column` has NaN where missing. A detector may alarm once in `rarity` samples."""

@@ -1,5 +1,6 @@
 """What a recording supports, and what in it the user should look at, a sentence each."""
 
+import shlex
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy import ndimage, stats
 
 from designer.fit.character import Character
 from designer.fit.healthy import Healthy
-from designer.fit.series import block_means, cycle, longest_run, memory, tamed
+from designer.fit.series import block_means, cycle, finite, longest_run, memory, tamed
 from designer.recordings.recording import quote, quote_all
 from edge_runtime.quadratic import Array
 from edge_runtime.times import describe_duration
@@ -34,7 +35,7 @@ def support(samples: int, arl: float, period: float | None) -> str:
 
 def find_copies(values: Array, characters: list[Character]) -> dict[int, int]:
     """Each channel that duplicates an earlier one, perhaps in another unit, and that one."""
-    varying = [j for j, character in enumerate(characters) if character.nature in ("steady", "drifts")]
+    varying = [j for j, character in enumerate(characters) if character.varies]
     if not varying:
         return {}
     steps = np.diff(values[:, varying][np.isfinite(values[:, varying]).any(axis=1)][:20_000], axis=0)
@@ -45,34 +46,37 @@ def find_copies(values: Array, characters: list[Character]) -> dict[int, int]:
     return {varying[k]: varying[int(row.argmax())] for k, row in enumerate(np.tril(alike, -1)) if row.any()}
 
 
+def unwatched(characters: dict[str, Character]) -> Iterator[str]:
+    for nature, sentence in {
+        "constant": "Constant, so not watched unless you give --allow: {}.",
+        "counter": "Counters, which only go up, so not watched: {}. Export a rate instead.",
+        "sparse": "Too few readings, so not watched: {}.",
+    }.items():
+        if found := [name for name, character in characters.items() if character.nature == nature]:
+            yield sentence.format(quote_all(found))
+
+
 def findings(
     healthy: Healthy, characters: list[Character], copies: dict[int, int], surprises: Array
 ) -> Iterator[str]:
     names = healthy.channels
-    for nature, sentence in {
-        "constant": "Constant, so not watched unless you give an allowed range: {}.",
-        "counter": "Counters, which only go up, so not watched: {}. Export a rate instead.",
-        "sparse": "Too few readings, so not watched: {}. With --ignore the device will not wait for them.",
-    }.items():
-        if found := [name for name, c in zip(names, characters, strict=True) if c.nature == nature]:
-            yield sentence.format(quote_all(found))
     for j, original in copies.items():
         yield f"{quote(names[j])} is a duplicate of {quote(names[original])}. --ignore leaves one out."
     yield from _shapes(healthy, characters, surprises)
 
 
 def _shapes(healthy: Healthy, characters: list[Character], surprises: Array) -> Iterator[str]:
-    faults, modes, trends = [], [], []
+    faults, modes, trends = [], {}, []
     for j, character in enumerate(characters):
-        if character.nature not in ("steady", "drifts"):
+        if not character.varies:
             continue
         rows = np.flatnonzero(np.isfinite(healthy.values[:, j]))
         readings = (healthy.values[rows, j] - character.origin) / character.unit
         y = ndimage.median_filter(readings, 5, mode="mirror")
         levels, size = block_means(y, _BLOCKS)
         least = max(character.quantum / 2, 1e-6)
-        if _has_modes(levels, least):
-            modes.append(healthy.channels[j])
+        if (cut := _between_modes(levels, least)) is not None:
+            modes[healthy.channels[j]] = character.origin + cut * character.unit
         elif odd := _odd_stretch(levels, size, least) or _loud_stretch(surprises[rows, j], readings, least):
             faults.append((healthy.channels[j], healthy.place(rows[odd[0]], rows[odd[1] - 1])))
         elif _trends(levels):
@@ -86,8 +90,9 @@ def _shapes(healthy: Healthy, characters: list[Character], surprises: Array) -> 
         yield f"Warning: there are such stretches in {quote_all(more)} too."
     if modes:
         yield (
-            f"Warning: there seem to be several operating modes in {quote_all(modes)}, which slows the "
-            'alarms. Pick one with a condition such as --when "current > 0.5", or with --rows.'
+            f"Warning: there seem to be several operating modes in {quote_all(list(modes))}. Faults may be "
+            f"missed, or clear at each switch. Pick one mode, as with --when {_condition(healthy, modes)}; "
+            "the others then count as pauses, and raise nothing."
         )
     if trends:
         yield (
@@ -96,7 +101,20 @@ def _shapes(healthy: Healthy, characters: list[Character], surprises: Array) -> 
         )
 
 
-def _has_modes(levels: Array, least: float) -> bool:
+def _condition(healthy: Healthy, cuts: dict[str, float]) -> str:
+    """An on/off signal is best: by a measured value, a machine that breaks down looks switched off."""
+    for name in cuts:
+        if np.isin(finite(healthy.values[:, healthy.channels.index(name)]), (0, 1)).all():
+            return shlex.quote(f"{name} = on")
+    name, cut = next(iter(cuts.items()))
+    readings = finite(healthy.values[:, healthy.channels.index(name)])
+    short = (f"{float(f'{cut:.{digits}g}'):.15g}" for digits in range(2, 16))
+    return shlex.quote(
+        f"{name} > {next((t for t in short if abs(float(t) - cut) < readings.std() / 10), cut)}"
+    )
+
+
+def _between_modes(levels: Array, least: float) -> float | None:
     """Two groups far apart that the level stays in, each with a fair share of the time or visited often."""
     ordered, count = np.sort(levels), np.arange(1, len(levels))
     below = np.cumsum(ordered - ordered.mean())[:-1]
@@ -106,8 +124,9 @@ def _has_modes(levels: Array, least: float) -> bool:
     upper = levels >= high[0]
     switches = np.count_nonzero(np.diff(upper))
     fair = min(len(low), len(high)) / len(levels) > (0.25 if switches < 4 else 0.05)
-    return bool(
-        fair and switches < len(levels) / 8 and np.median(high) - np.median(low) > _APART * max(within, least)
+    apart = np.median(high) - np.median(low) > _APART * max(within, least)
+    return (
+        float(np.median(high) + np.median(low)) / 2 if fair and apart and switches < len(levels) / 8 else None
     )
 
 

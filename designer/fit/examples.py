@@ -28,7 +28,7 @@ def describe_example(name: str, path: Path, values: Array, evidence: Evidence) -
             f"{path}: {len(values)} samples are too few for an example. Give {_FEWEST_SAMPLES} or more."
         )
     Y = ((values - evidence.filter.origin) / evidence.filter.unit).clip(-1e15, 1e15)
-    varying = [j for j, c in enumerate(evidence.characters) if c.nature in ("steady", "drifts")]
+    varying = [j for j, c in enumerate(evidence.characters) if c.varies]
     surprises = Predictor(evidence.filter).run(Y)[:, varying]
     surprises /= evidence.spreads[[evidence.index("surprise", j) for j in varying]]
     smallest = np.array([evidence.characters[j].smallest for j in varying])

@@ -1,7 +1,7 @@
 """The healthy recordings as one table, with the samples outside the condition blanked."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,6 @@ from designer.fit.character import FEWEST_READINGS
 from designer.recordings import ReadOptions, Recording, read_recording
 from edge_runtime.artifact import Condition
 from edge_runtime.errors import CusumError
-from edge_runtime.filtering import fill_forward
 from edge_runtime.front import gaps
 from edge_runtime.increments import tame
 from edge_runtime.quadratic import Array
@@ -32,7 +31,7 @@ class Healthy:
     def of(
         cls, paths: Sequence[Path], recordings: Sequence[Recording], condition: Condition | None
     ) -> "Healthy":
-        counted = np.concatenate([inside(recording, condition) for recording in recordings])
+        counted = np.concatenate([recording.inside(condition) for recording in recordings])
         values = tame(np.concatenate([recording.values for recording in recordings]))
         values[~counted] = np.nan
         if (count := np.count_nonzero(counted)) < FEWEST_READINGS:
@@ -51,6 +50,16 @@ class Healthy:
     @property
     def period(self) -> float | None:
         return self.recordings[0].period
+
+    def without(self, names: Container[str], options: ReadOptions) -> "Healthy":
+        """Read again, as a long table's samples depend on which channels there are."""
+        first = self.recordings[0]
+        kept = [j for j, name in enumerate(self.channels) if name not in names]
+        hold = first.hold and tuple(first.hold[j] for j in kept)
+        model = replace(first, channels=tuple(self.channels[j] for j in kept), hold=hold)
+        return Healthy.of(
+            self.paths, [read_alike(path, options, model) for path in self.paths], self.condition
+        )
 
     def breaks(self) -> np.ndarray:
         """The rows that start a recording or follow a gap in time."""
@@ -91,14 +100,3 @@ def read_alike(path: Path, options: ReadOptions, first: Recording) -> Recording:
             f"every {describe_duration(first.period)}. Export them at the same rate."
         )
     return other
-
-
-def inside(recording: Recording, condition: Condition | None) -> np.ndarray:
-    """The rows that count. As on the device, a missing reading leaves the condition as it was."""
-    if condition is None:
-        return np.ones(len(recording.values), bool)
-    column = recording.values[:, recording.channels.index(condition.channel), None]
-    readings = fill_forward(tame(column))[:, 0]
-    lower = -np.inf if condition.lower is None else condition.lower
-    upper = np.inf if condition.upper is None else condition.upper
-    return ~((readings < lower) | (readings > upper))

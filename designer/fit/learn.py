@@ -36,7 +36,7 @@ class Learner:
             self._histories.append(prediction.histories(y, character.patience, rows))
             pairs.append(prediction.levels(y, character, rows))
         self._window = np.concatenate(np.swapaxes(pairs, 0, 1)).T
-        usable = np.array([c.nature in ("steady", "drifts") and not c.patience for c in characters])
+        usable = np.array([c.varies and not c.patience for c in characters])
         usable[list(copies)] = False
         self._taps, errors = self._own_past(self._folds >= 0)
         self._errors = np.maximum(errors, [max(c.quantum / 2, 1e-6) for c in characters])

@@ -16,7 +16,7 @@ def propose_watches(
 ) -> dict[str, dict[str, Any]]:
     watches = {}
     for name, character in zip(evidence.channels, evidence.characters, strict=True):
-        if name in allow or name in smallest or character.nature in ("steady", "drifts"):
+        if name in allow or name in smallest or character.varies:
             sizes = _sizes(character, allow.get(name), smallest.get(name))
             watches[name] = sizes | _freezing(character, rarity)
     return watches
@@ -24,7 +24,7 @@ def propose_watches(
 
 def remark(evidence: Evidence, j: int) -> str:
     character = evidence.characters[j]
-    if character.nature not in ("steady", "drifts"):
+    if not character.varies:
         return character.nature
     digits = int(min(max(2 + math.log10(max(abs(character.origin) / character.unit, 1)), 2), 15))
     mean, spread = float(f"{character.origin:.{digits}g}"), float(f"{character.unit:.2g}")

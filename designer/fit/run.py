@@ -13,7 +13,7 @@ from designer.fit import diagnose
 from designer.fit.character import Character, characterise
 from designer.fit.evidence import Evidence, checksum, gather, pack
 from designer.fit.examples import describe_example
-from designer.fit.healthy import Healthy, inside, read_alike, read_healthy
+from designer.fit.healthy import Healthy, read_alike, read_healthy
 from designer.fit.learn import Learner
 from designer.fit.proposal import propose_watches, remark, rounded
 from designer.fit.spec import FittedSpec, check_channels, parse_condition
@@ -68,8 +68,9 @@ def fit(
     samples = _samples(target, healthy)
     rarity = _CHARTS * len(healthy.channels) * samples
     with threadpool_limits(1):  # one thread, so that every machine writes the same numbers
-        evidence, notes = _learn(healthy, rarity)
-    notes.insert(0, diagnose.support(evidence.samples, samples, healthy.period))
+        healthy, characters, notes = _study(healthy, rarity, {*(allow or {}), *(smallest or {})}, options)
+        evidence, findings = _learn(healthy, characters)
+    notes = [diagnose.support(evidence.samples, samples, healthy.period), *notes, *findings]
     arrays = pack(evidence)
     table = {
         "name": name or files[0].stem,
@@ -79,7 +80,7 @@ def fit(
         "filter": {"file": files[1].name, "checksum": checksum(arrays)},
         **_sampling(healthy, when),
     }
-    _check(table, paths[0], notes)
+    validate(FittedSpec, table)
     remarks = {channel: remark(evidence, j) for j, channel in enumerate(healthy.channels)}
     write_atomically(files[1], arrays)
     write_atomically(files[0], spec_text(table, remarks, notes).encode())
@@ -118,12 +119,35 @@ def _samples(target: dict[str, Any], healthy: Healthy) -> float:
     return validate(FalseAlarms, target).samples(healthy.period)
 
 
-def _learn(healthy: Healthy, rarity: float) -> tuple[Evidence, list[str]]:
-    characters: list[Character] = []
+def _study(
+    healthy: Healthy, rarity: float, asked: set[str], options: ReadOptions
+) -> tuple[Healthy, list[Character], list[str]]:
+    """Channels that serve nothing are left out, so that the device does not wait for them."""
+    characters = _characters(healthy, rarity)
+    idle = {n: c for n, c in zip(healthy.channels, characters, strict=True) if not (c.varies or n in asked)}
+    notes = list(diagnose.unwatched(idle))
+    if len(idle) == len(characters):
+        raise CusumError(" ".join([f"{healthy.paths[0]}: no channel can be watched.", *notes]))
+    gate = healthy.condition and healthy.condition.channel
+    if gate in idle:
+        del idle[gate]
+        notes = list(diagnose.unwatched(idle))
+    if idle:
+        healthy = healthy.without(idle, options)
+        characters = _characters(healthy, rarity)
+    return healthy, characters, notes
+
+
+def _characters(healthy: Healthy, rarity: float) -> list[Character]:
+    characters = []
     with stage("Studying the channels", len(healthy.channels)) as advance:
         for column in healthy.values.T:
             characters.append(characterise(column, rarity))
             advance(1)
+    return characters
+
+
+def _learn(healthy: Healthy, characters: list[Character]) -> tuple[Evidence, list[str]]:
     copies = diagnose.find_copies(healthy.values, characters)
     with stage("Fitting the filter"):
         learner = Learner(healthy, characters, copies)
@@ -139,7 +163,7 @@ def _example(
     whole = replace(options, rows=(None, None), start=None, until=None)  # those are for healthy ones
     recording = read_alike(Path(path), whole, healthy.recordings[0])
     example = describe_example(
-        name, Path(path), recording.values[inside(recording, healthy.condition)], evidence
+        name, Path(path), recording.values[recording.inside(healthy.condition)], evidence
     )
     tables = {"shift": example.shift, "noise": example.noise}
     return {"name": name} | {
@@ -156,9 +180,3 @@ def _sampling(healthy: Healthy, when: str | None) -> dict[str, Any]:
         "hold": {channel: write_duration(seconds) for channel, seconds in holds if seconds},
     }
     return {key: value for key, value in keys.items() if value}
-
-
-def _check(table: dict[str, Any], path: Path, notes: list[str]) -> None:
-    if not (table["watch"] or table["change"]):
-        raise CusumError(" ".join([f"{path}: no channel can be watched.", *notes[1:]]))
-    validate(FittedSpec, table)

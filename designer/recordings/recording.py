@@ -6,7 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_runtime.artifact import Condition
 from edge_runtime.errors import printable
+from edge_runtime.filtering import fill_forward
+from edge_runtime.increments import tame
 from edge_runtime.quadratic import Array
 
 Indices = NDArray[np.int64]
@@ -28,6 +31,15 @@ class Recording:
     @property
     def first_row(self) -> int:
         return int(self.rows[0])
+
+    def inside(self, condition: Condition | None) -> np.ndarray:
+        """The samples that count. As on the device, a missing reading leaves the condition as it was."""
+        if condition is None:
+            return np.ones(len(self.values), bool)
+        readings = fill_forward(tame(self.values[:, self.channels.index(condition.channel), None]))[:, 0]
+        lower = -np.inf if condition.lower is None else condition.lower
+        upper = np.inf if condition.upper is None else condition.upper
+        return ~((readings < lower) | (readings > upper))
 
 
 @dataclass

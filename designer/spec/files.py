@@ -32,12 +32,18 @@ _TOML_HINTS = {
     r"=\s*-?\d+,\d": "Write decimals with a point.",
     r"=\s*\d*[A-Za-z]": 'Put text and durations in quotes, as in every = "30d".',
 }
+_NOT_SPECS = {
+    ".cusum": "It is compiled already; give the .toml file that it came from.",
+    ".npz": "Give the .toml file beside it.",
+} | dict.fromkeys((".csv", ".gz", ".xlsx", ".parquet"), "`cusum-design fit` writes one from a recording.")
 _COMMENT = re.compile(r"#(\s|$)")  # not a spreadsheet's #N/A
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
 def read_toml(path: Path, notes: list[str] | None = None) -> dict[str, Any]:
     """The table in a TOML file. `notes` is told if the encoding had to be guessed."""
+    if remedy := _NOT_SPECS.get(path.suffix.lower()):
+        raise CusumError(f"{path}: this is not a spec. {remedy}")
     text = _decode(_read(path, MAX_SPEC_BYTES, "Move large matrices to CSV or .npy files."), path, notes)
     try:
         table = tomllib.loads(text)

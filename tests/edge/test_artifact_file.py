@@ -59,7 +59,7 @@ def test_every_cut_and_every_changed_byte_is_refused():
         (with_detector("d", bytes(16), None, 0, np.nan, 1), r"detectors\[0\].b is not a finite"),
         (with_detector("d", np.array([np.inf, 0]).tobytes(), None, 0, 1, 1), r"\.h is not all finite"),
         (with_detector("d", bytes(8), None, 0, 1, 1), "vector of 2 numbers"),
-        (with_detector("d", bytes(16), None, 0, 1, 1, None, None, None, 7), "unknown feature"),
+        (with_detector("d", bytes(16), None, 0, 1, 1, None, None, None, None, 7), "unknown feature"),
         (with_detector("d", bytes(16), {"banded": 1}, 0, 1, 1), "unknown feature.*H.banded"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

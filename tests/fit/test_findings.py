@@ -5,7 +5,7 @@ import pytest
 
 from designer.compile import compile_spec
 from edge_runtime import CusumError
-from tests.fit.machines import CHANNELS, changed, events, fit_table, pump, slow
+from tests.fit.machines import CHANNELS, changed, events, fit_table, fitted, pump, slow
 
 ROWS = np.arange(6000)
 
@@ -49,11 +49,29 @@ def test_constants_counters_copies_and_empty_channels_are_named_and_raise_nothin
 
     result = fit_table(tmp_path, table(0), (*CHANNELS, "set", "total", "fahrenheit", "rare"))
     notes = " ".join(result.notes)
-    assert 'allowed range: "set"' in notes
+    assert '--allow: "set"' in notes
     assert 'only go up, so not watched: "total"' in notes
     assert '"fahrenheit" is a duplicate of "temperature"' in notes
     assert 'Too few readings, so not watched: "rare"' in notes
-    assert events(compile_spec(result.files[0]).artifact, table(1)) == []
+    artifact = compile_spec(result.files[0]).artifact
+    assert artifact.channels == (*CHANNELS, "fahrenheit")
+    assert events(artifact, table(1)[:, [0, 1, 2, 5]]) == []
+
+
+def test_a_constant_with_an_allowed_range_is_watched(tmp_path):
+    X = np.column_stack([pump(0, 2000)[:, 0], np.full(2000, 7.0)])
+    (raised,) = events(
+        fitted(tmp_path, X, ("flow", "set"), allow={"set": (6, 8)}), changed(X, 1, ROWS[999:2000], 3)
+    )
+    assert (raised.change, raised.sample) == ("set rise", 1002)
+
+
+def test_the_condition_that_is_suggested_for_modes_is_one_that_works(tmp_path):
+    running = ROWS % 1000 < 700
+    X = np.column_stack([pump(0)[:, 0] * running, running])
+    assert "--when 'flow > 16'" in said(tmp_path, X[:, :1])
+    assert "--when 'motor = on'" in said(tmp_path, X, ("flow", "motor"))
+    assert "Warning" not in said(tmp_path, X, ("flow", "motor"), when="motor = on")
 
 
 @pytest.mark.parametrize(
@@ -82,4 +100,5 @@ def test_awkward_recordings_give_an_artifact_that_is_quiet_on_them(tmp_path, see
         np.where(np.arange(rows) == 30, 1e30, slow(rng, rows)),
     ]
     X = np.column_stack([slow(rng, rows), *(kinds[k] for k in rng.permutation(len(kinds))[:4])]).astype(float)
-    assert events(compile_spec(fit_table(tmp_path, X, "abcde").files[0]).artifact, X) == []
+    artifact = fitted(tmp_path, X, "abcde")
+    assert events(artifact, X[:, ["abcde".index(name) for name in artifact.channels]]) == []

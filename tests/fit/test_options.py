@@ -93,7 +93,8 @@ def test_a_condition_skips_the_same_samples_in_fit_and_replay(tmp_path):
     names = (*CHANNELS, "motor")
     artifact = fitted(tmp_path, shifts(0), names, when="motor = on")
     later = write(tmp_path / "later.csv", changed(shifts(1), 0, slice(3200, 3500), 1.5), names)
-    raised, _ = replay(artifact, later).events
+    raised, _ = (result := replay(artifact, later)).events
+    assert 'The condition on "motor" skips 1,800 samples, 30% of all.' in result.notes
     assert 3200 < raised.sample < 3220
 
 
@@ -185,6 +186,11 @@ def test_a_bad_option_is_refused_and_nothing_is_written(tmp_path, options, messa
     with pytest.raises(CusumError, match=message):
         fit_table(tmp_path, pump(0, 200), **options)
     assert [path.name for path in tmp_path.iterdir()] == ["healthy.csv"]
+
+
+def test_compiling_a_recording_points_to_fit(tmp_path):
+    with pytest.raises(CusumError, match="not a spec. `cusum-design fit` writes one"):
+        compile_spec(write(tmp_path / "healthy.csv", pump(0, 60)))
 
 
 def test_the_recording_is_never_overwritten(tmp_path):
