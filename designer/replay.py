@@ -92,4 +92,5 @@ def _skipped(artifact: Artifact, recording: Recording) -> Iterator[str]:
         if not counted.any():
             yield f"Warning: the condition on {name} is never met, so every sample is skipped."
         else:
-            yield f"The condition on {name} skips {np.sum(~counted):,} samples, {1 - counted.mean():.0%} of all."
+            count = np.count_nonzero(~counted)
+            yield f"The condition on {name} skips {count:,} samples, {count / len(counted):.0%} of all."

@@ -1,5 +1,6 @@
 """What a recording supports, and what in it the user should look at, a sentence each."""
 
+import math
 import shlex
 from collections.abc import Iterator
 
@@ -8,7 +9,7 @@ from scipy import ndimage, stats
 
 from designer.fit.character import Character
 from designer.fit.healthy import Healthy
-from designer.fit.series import block_means, cycle, finite, longest_run, memory, tamed
+from designer.fit.series import block_means, cycle, longest_run, memory, tamed
 from designer.recordings.recording import quote, quote_all
 from edge_runtime.quadratic import Array
 from edge_runtime.times import describe_duration
@@ -103,15 +104,16 @@ def _shapes(healthy: Healthy, characters: list[Character], surprises: Array) -> 
 
 def _condition(healthy: Healthy, cuts: dict[str, float]) -> str:
     """An on/off signal is best: by a measured value, a machine that breaks down looks switched off."""
-    for name in cuts:
-        if np.isin(finite(healthy.values[:, healthy.channels.index(name)]), (0, 1)).all():
-            return shlex.quote(f"{name} = on")
     name, cut = next(iter(cuts.items()))
-    readings = finite(healthy.values[:, healthy.channels.index(name)])
-    short = (f"{float(f'{cut:.{digits}g}'):.15g}" for digits in range(2, 16))
-    return shlex.quote(
-        f"{name} > {next((t for t in short if abs(float(t) - cut) < readings.std() / 10), cut)}"
-    )
+    readings = healthy.values[:, healthy.channels.index(name)]
+    for other, column in zip(healthy.channels, healthy.values.T, strict=True):
+        both = np.isfinite(column) & np.isfinite(readings)
+        if both.any() and np.isin(column[both], (0, 1)).all():
+            agreement = np.mean(column[both] == (readings[both] > cut))
+            if abs(agreement - 0.5) > 0.4:
+                return shlex.quote(f"{other} = on")
+    digits = 1 - math.floor(math.log10(np.nanstd(readings)))
+    return shlex.quote(f"{name} > {round(cut, digits):.15g}")
 
 
 def _between_modes(levels: Array, least: float) -> float | None:
@@ -124,10 +126,9 @@ def _between_modes(levels: Array, least: float) -> float | None:
     upper = levels >= high[0]
     switches = np.count_nonzero(np.diff(upper))
     fair = min(len(low), len(high)) / len(levels) > (0.25 if switches < 4 else 0.05)
-    apart = np.median(high) - np.median(low) > _APART * max(within, least)
-    return (
-        float(np.median(high) + np.median(low)) / 2 if fair and apart and switches < len(levels) / 8 else None
-    )
+    bottom, top = float(np.median(low)), float(np.median(high))
+    apart = top - bottom > _APART * max(within, least)
+    return (bottom + top) / 2 if fair and apart and switches < len(levels) / 8 else None
 
 
 def _odd_stretch(levels: Array, size: int, least: float) -> tuple[int, int] | None:

@@ -189,7 +189,7 @@ def test_a_bad_option_is_refused_and_nothing_is_written(tmp_path, options, messa
 
 
 def test_compiling_a_recording_points_to_fit(tmp_path):
-    with pytest.raises(CusumError, match="not a spec. `cusum-design fit` writes one"):
+    with pytest.raises(CusumError, match=r"not a spec\. `cusum-design fit` writes one"):
         compile_spec(write(tmp_path / "healthy.csv", pump(0, 60)))
 
 
