@@ -94,7 +94,7 @@ def _with_limits(evidence: Evidence, limited: list[int]) -> tuple[Filter, Array]
 
 
 def _notes(spec: FittedSpec, watched: list[Watched]) -> Iterator[str]:
-    yield "Larger changes are found sooner, a plain jump in about three samples."
+    yield "Larger changes are found sooner, a big jump in three samples."
     if spec.when:
         yield f"Samples count only while {spec.when}. At other times nothing is watched."
     if runs := [chart.run or 0 for channel in watched for chart in channel.frozen()]:

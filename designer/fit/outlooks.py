@@ -16,6 +16,7 @@ from edge_runtime.quadratic import Array
 _STARTS = 24
 _HORIZONS = (128, 1024, 8192)  # samples; what is not found by the last counts as missed
 _GROWTH, _LARGEST = 1.25, 1e4
+_ABSORBED = " (less may pass for drift)"
 _SIZES = (1.0, 1.25, 1.5, 2.0, 3.0, 5.0, 8.0)
 _TARGETS = (0.01, 0.1, 1.0, 10.0, 100.0)
 
@@ -41,7 +42,7 @@ class Bench:
             arls = [self.arl * factor for factor in _TARGETS if self.arl * factor > 1]
             return _curve("Samples between false alarms", {a: self._delay(trial, least, a) for a in arls})
 
-        words = trial.words(least) + (" (less may pass for drift)" if least > 1 else "")
+        words = trial.words(least) + (_ABSORBED if least > 1 and trial.steps else "")
         return Outlook(trial.name, words, min(delay, _HORIZONS[-1]), "estimated", by_size, by_arl)
 
     def _delay(self, trial: Trial, size: float, arl: float) -> float:
