@@ -1,4 +1,4 @@
-"""`cusum-design`. Each command is the `command` of its module in `designer.commands`, loaded when it is used."""
+"""`cusum-design`. Each command is the `command` of a module in `designer.commands`, loaded when used."""
 
 from importlib import import_module
 from typing import Any
@@ -38,7 +38,7 @@ class _Commands(click.Group):
             raise click.ClickException(str(error)) from error
         except ModuleNotFoundError as error:
             raise click.ClickException(
-                f'cusum-design needs the "designer" extra, robust-cusum[designer] ({error.name} is missing).\n'
+                f'cusum-design needs the "designer" extra, robust-cusum[designer]; {error.name} is missing.\n'
                 'In a clone of the project, run: pip install ".[designer]"'
             ) from error
 
