@@ -24,6 +24,7 @@ from edge_runtime.quadratic import Array
 from edge_runtime.screen import Screen
 
 _FLOAT = np.dtype(float)
+_EPOCH = np.datetime64(0, "s")
 _FIRST_BLOCK = 64  # rows; blocks double while nothing crosses
 _BLOCK_VALUES = 1 << 18  # keeps a block's arrays in the processor's cache
 _INVOLVED = 0.5  # detectors this near their threshold help to name the channels
@@ -168,7 +169,7 @@ class Monitor:
         )
 
     def _run(self, X: Array, times: ArrayLike | None, path: Array | None) -> list[Event]:
-        stamps = np.full(len(X), np.nan) if times is None else np.asarray(times, float)
+        stamps = np.full(len(X), np.nan) if times is None else _seconds(times)
         if stamps.shape != (len(X),):
             raise CusumError(f"There are {len(X)} samples but {stamps.size} times. Give one time per row.")
         events, done, size = [], 0, _FIRST_BLOCK
@@ -262,3 +263,12 @@ class Monitor:
         return replace(
             incident, event="cleared", sample=self.samples, time=time, statistic=0.0, reason=reason
         )
+
+
+def _seconds(times: ArrayLike) -> Array:
+    """NumPy would turn dates into counts of their own unit, such as nanoseconds."""
+    given = np.asarray(times)
+    try:
+        return given.astype(float) if given.dtype.kind != "M" else (given - _EPOCH) / np.timedelta64(1, "s")
+    except (TypeError, ValueError) as error:
+        raise CusumError(f"Times are epoch seconds, with NaN for a missing one: {error}.") from error

@@ -65,6 +65,7 @@ def _explain(artifact: Artifact) -> Iterator[tuple[str, str]]:
     if condition := artifact.condition:
         limits = (("at least", condition.lower), ("at most", condition.upper))
         wording = " and ".join(f"{words} {limit:g}" for words, limit in limits if limit is not None)
+        wording = f"{condition.lower:g}" if condition.lower == condition.upper else wording
         yield "Only while", f"{condition.channel} is {wording}"
     if artifact.hold and any(artifact.hold):
         holds = zip(artifact.channels, artifact.hold, strict=True)

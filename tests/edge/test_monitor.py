@@ -45,6 +45,14 @@ def test_an_incident_is_raised_once_and_cleared_once():
     )
 
 
+def test_times_may_be_numpy_dates_but_not_words():
+    monitor = Monitor(artifact_of([rise(1)], 1))
+    with pytest.raises(CusumError, match="epoch seconds"):
+        monitor.update_many(column(9), ["noon"])
+    (raised,) = monitor.update_many(column(9), np.array(["1970-01-02T00:00:00.5"], "datetime64[ns]"))
+    assert raised.time == 86_400.5
+
+
 def test_a_long_incident_clears_as_fast_as_a_short_one():
     X = np.vstack([np.full((100_000, 1), 5.0), np.zeros((9, 1))])
     assert Monitor(artifact_of([rise(1)], 1)).update_many(X)[-1].sample == 100_003
