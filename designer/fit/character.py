@@ -6,11 +6,12 @@ from typing import Literal
 import numpy as np
 from scipy import ndimage, stats
 
-from designer.fit.series import cycle, finite, longest_run, memory, tamed
+from designer.fit.series import cycle, finite, follow, longest_run, memory, tamed
 from edge_runtime.baseline import BLOCK
 from edge_runtime.quadratic import Array
 
 FEWEST_READINGS = 48
+AMPLE = 3  # no alarm in three times the target bears the target out with 95% confidence
 
 _ENOUGH_LOOKS = 50  # independent looks at the level, from which its spread counts as known
 _MANY_LOOKS = 1000  # from which even a very slow channel counts as steady
@@ -19,6 +20,7 @@ _BRIEF = 5  # memory that costs less delay in the threshold than a slight wander
 _LOCAL = 17  # readings in a local mean
 _SLIGHT = 0.4  # a wander below this share of the spread does not count as drift
 _FARTHEST = 16  # a level may always be this many times its usual wander from the baseline
+_BEYOND_SEEN = 1.75  # times the farthest that it went in an ample recording
 _LOOKED_AT = 100_000  # readings, to tell whether their values recur
 _COARSE = 0.4  # the least noise of a rounded channel, in steps of its rounding
 
@@ -50,8 +52,8 @@ class Character:
         return self.nature in ("steady", "drifts")
 
 
-def characterise(column: Array, rarity: float) -> Character:
-    """`column` has NaN where missing. A detector may alarm once in `rarity` samples."""
+def characterise(column: Array, arl: float, rarity: float) -> Character:
+    """`column` has NaN where missing. The stream may alarm once in `arl` samples, a detector in `rarity`."""
     values = finite(column)
     if len(values) < FEWEST_READINGS:
         return Character(
@@ -73,12 +75,15 @@ def characterise(column: Array, rarity: float) -> Character:
         readings=len(values),
         coarse=bool(quantum and len(np.unique(values[:_LOOKED_AT])) < np.sum(~same[:_LOOKED_AT]) / 2),
     )
-    character = _level(base, (values - origin) / unit, rarity)
+    character = _level(base, (values - origin) / unit, rarity, len(values) >= AMPLE * arl)
     return replace(character, nature="counter") if _counts(steps) else character
 
 
-def _level(base: Character, y: Array, rarity: float) -> Character:
-    """Slow behaviour goes into the threshold where the recording pins it down, else into the normal set."""
+def _level(base: Character, y: Array, rarity: float, ample: bool) -> Character:
+    """Slow behaviour goes into the threshold where the recording pins it down, else into the normal set.
+
+    An `ample` recording bears the promise out by itself, so its tails need not be guessed.
+    """
     pattern = cycle(y)
     rest = y - pattern
     looks = len(y) / (slowness := memory(rest))
@@ -87,18 +92,22 @@ def _level(base: Character, y: Array, rarity: float) -> Character:
     fast = replace(base, noise=_noise(base, y - local), memory=max(memory(y - local), 1.5))
     if spread < _SLIGHT and slowness > _BRIEF:
         return _steady(fast, y, max(2.5 * spread, fast.noise / 2), 0.0)
-    if _pinned_down(rest, slowness) or spread < _SLIGHT:
+    if _pinned_down(rest, slowness) or (ample and looks >= _ENOUGH_LOOKS) or spread < _SLIGHT:
         noise, swing = _noise(base, rest), float(np.abs(pattern).max())
         wander = swing + noise * (0.5 / slowness**0.5 + 5 / looks**0.5)
         return _steady(replace(base, noise=noise, memory=slowness), y, wander, swing)
     # Few looks leave the spread itself in doubt, which Student's t accounts for.
     wander = min(stats.t.isf(1 / rarity, looks), _FARTHEST) * spread
+    time_constant = max(len(y) / 8, 2 * BLOCK)
+    if ample:
+        level = ndimage.uniform_filter1d(y - follow(y, time_constant), max(_LOCAL, len(y) // 256))
+        wander = min(wander, _BEYOND_SEEN * float(np.abs(level).max()))
     return replace(
         fast,
         nature="drifts",
         wander=0.9 * wander,
         smallest=1.1 * wander + fast.noise,
-        time_constant=max(len(y) / 8, 2 * BLOCK),
+        time_constant=time_constant,
         warmup=BLOCK,
     )
 

@@ -7,14 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import ndimage, stats
 
-from designer.fit.character import Character
+from designer.fit.character import AMPLE, Character
 from designer.fit.healthy import Healthy
 from designer.fit.series import block_means, cycle, longest_run, memory, tamed
 from designer.recordings.recording import quote, quote_all
 from edge_runtime.quadratic import Array
 from edge_runtime.times import describe_duration
 
-_ENOUGH = 3  # no alarm in three times the target bears the target out with 95% confidence
 _BLOCKS = 2000
 _ODD = 8  # robust spreads from the median
 _APART = 6  # spreads within a mode, between two modes
@@ -25,12 +24,12 @@ def support(samples: int, arl: float, period: float | None) -> str:
     def span(count: float) -> str:
         return describe_duration(count * period) if period else f"{count:,.0f} samples"
 
-    if samples >= _ENOUGH * arl:
+    if samples >= AMPLE * arl:
         return f"The recording ({span(samples)}) is long enough to bear out one false alarm in {span(arl)}."
     return (
         f"The recording ({span(samples)}) is too short to bear out one false alarm in {span(arl)}. "
-        f"By itself it supports one in {span(samples / _ENOUGH)}; the rest is extrapolated. "
-        f"{span(_ENOUGH * arl)} would be long enough."
+        f"By itself it supports one in {span(samples / AMPLE)}; the rest is extrapolated. "
+        f"{span(AMPLE * arl)} would be long enough."
     )
 
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import signal
 
 from designer.fit.character import Character
+from designer.fit.series import follow
 from edge_runtime.quadratic import Array
 
 LAGS = 8
@@ -51,11 +51,9 @@ def own_past(windows: Array) -> tuple[Array, float]:
 
 def levels(y: Array, character: Character, rows: Rows) -> Array:
     """The channel's level at each row and at the row before, about a baseline like the device's."""
-    known, rate = np.isfinite(y), 1 / character.time_constant
-    baseline = np.zeros(len(y))
+    known, baseline = np.isfinite(y), np.zeros(len(y))
     if character.nature == "drifts":
-        start = np.median(y[known][:16])
-        baseline[known] = signal.lfilter([0, rate], [1, rate - 1], y[known] - start) + start
+        baseline[known] = follow(y[known], character.time_constant)
     return np.array([y[rows], y[rows - 1]]) - baseline[rows]
 
 

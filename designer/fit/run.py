@@ -66,16 +66,15 @@ def fit(
     check_channels("--allow or --smallest", [*(allow or {}), *(smallest or {})], read[0].channels)
     healthy = Healthy.of(paths, read, parse_condition(when, read[0].channels))
     samples = _samples(target, healthy)
-    rarity = _CHARTS * len(healthy.channels) * samples
     with threadpool_limits(1):  # one thread, so that every machine writes the same numbers
-        healthy, characters, notes = _study(healthy, rarity, {*(allow or {}), *(smallest or {})}, options)
+        healthy, characters, notes = _study(healthy, samples, {*(allow or {}), *(smallest or {})}, options)
         evidence, findings = _learn(healthy, characters)
     notes = [diagnose.support(evidence.samples, samples, healthy.period), *notes, *findings]
     arrays = pack(evidence)
     table = {
         "name": name or files[0].stem,
         "false_alarms": target,
-        "watch": propose_watches(evidence, rarity, allow or {}, smallest or {}),
+        "watch": propose_watches(evidence, _rarity(healthy, samples), allow or {}, smallest or {}),
         "change": [_example(*fault, healthy, evidence, options) for fault in (faults or {}).items()],
         "filter": {"file": files[1].name, "checksum": checksum(arrays)},
         **_sampling(healthy, when),
@@ -120,10 +119,10 @@ def _samples(target: dict[str, Any], healthy: Healthy) -> float:
 
 
 def _study(
-    healthy: Healthy, rarity: float, asked: set[str], options: ReadOptions
+    healthy: Healthy, arl: float, asked: set[str], options: ReadOptions
 ) -> tuple[Healthy, list[Character], list[str]]:
     """Channels that serve nothing are left out, so that the device does not wait for them."""
-    characters = _characters(healthy, rarity)
+    characters = _characters(healthy, arl)
     idle = {n: c for n, c in zip(healthy.channels, characters, strict=True) if not (c.varies or n in asked)}
     notes = list(diagnose.unwatched(idle))
     if len(idle) == len(characters):
@@ -134,17 +133,21 @@ def _study(
         notes = list(diagnose.unwatched(idle))
     if idle:
         healthy = healthy.without(idle, options)
-        characters = _characters(healthy, rarity)
+        characters = _characters(healthy, arl)
     return healthy, characters, notes
 
 
-def _characters(healthy: Healthy, rarity: float) -> list[Character]:
+def _characters(healthy: Healthy, arl: float) -> list[Character]:
     characters = []
     with stage("Studying the channels", len(healthy.channels)) as advance:
         for column in healthy.values.T:
-            characters.append(characterise(column, rarity))
+            characters.append(characterise(column, arl, _rarity(healthy, arl)))
             advance(1)
     return characters
+
+
+def _rarity(healthy: Healthy, arl: float) -> float:
+    return _CHARTS * len(healthy.channels) * arl
 
 
 def _learn(healthy: Healthy, characters: list[Character]) -> tuple[Evidence, list[str]]:

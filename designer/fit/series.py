@@ -1,7 +1,7 @@
 """Statistics of one series without gaps, in time proportional to its length."""
 
 import numpy as np
-from scipy import fft
+from scipy import fft, signal
 
 from edge_runtime.quadratic import Array
 
@@ -70,6 +70,12 @@ def cycle(values: Array) -> Array:
     if strong and memory(rest) * rest.var() < 0.25 * memory(values) * values.var():
         return pattern
     return np.zeros(len(values))
+
+
+def follow(values: Array, time_constant: float) -> Array:
+    """A baseline like the device's, as it stands before each value."""
+    start, rate = np.median(values[:16]), 1 / time_constant
+    return signal.lfilter([0, rate], [1, rate - 1], values - start) + start
 
 
 def longest_run(flags: np.ndarray) -> tuple[int, int]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from edge_runtime import Monitor
 from edge_runtime.artifact_file import encode
@@ -12,6 +13,8 @@ FAULT = slice(1000, 1600)
 STREAMS = {
     "slow": slow,
     "heavy tails": lambda rng, shape: rng.standard_t(3, shape),
+    "slow with jolts": lambda rng, shape: lfilter([1], [1, -0.95], rng.standard_t(3, shape), axis=0),
+    "very slow": lambda rng, shape: slow(rng, shape, 0.99),
     "coarse": lambda rng, shape: np.round(0.4 * rng.normal(size=shape) + 0.2),
     "daily": lambda rng, shape: rng.normal(size=shape) + 3 * np.sin(np.arange(shape[0]) / 229.18)[:, None],
 }
@@ -33,7 +36,7 @@ def test_the_promise_holds_and_a_step_stays_raised(tmp_path, kind):
     artifact = fitted(tmp_path, healthy, arl=2000)
     assert len(events(artifact, later, restart=True)) <= len(later) / 2000
     raised, cleared = events(artifact, changed(later[:4000], 0, slice(1000, 3000), 3 * healthy[:, 0].std()))
-    assert 1000 < raised.sample < 1100
+    assert 1000 < raised.sample < (1300 if "jolts" in kind else 1100)
     assert 3000 < cleared.sample < 3500
 
 
@@ -106,6 +109,12 @@ def test_slow_drift_raises_nothing_where_the_recording_drifts(tmp_path):
     assert events(artifact, X[10_000:] + 50) == []
     raised, *_ = events(artifact, changed(X[10_000:], 0, FAULT, 3))
     assert 1000 < raised.sample < 1010
+
+
+def test_a_long_recording_of_a_trend_still_shows_a_modest_step(tmp_path):
+    X = np.arange(24_000)[:, None] / 8000 + np.random.default_rng(7).normal(size=(24_000, 1))
+    raised, _ = events(fitted(tmp_path, X[:20_000], arl=2000), changed(X[20_000:], 0, FAULT, 3))
+    assert 1000 < raised.sample < 1020
 
 
 def test_a_lasting_shift_stays_raised_until_a_reset_accepts_it(artifact):
