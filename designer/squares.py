@@ -135,9 +135,7 @@ class Squares:
             return None
 
         def law(weights: Array) -> Law:
-            heads = _starts(
-                weights
-            )  # the mean may lie along any axis, and of equal ones it matters not which
+            heads = _starts(weights)  # the mean may lie along any axis; equal ones are alike
             level = self._level + float(weights.sum() + squared * heads.sum()) / 2
             return Law(level, weights, np.sqrt(weights * squared) * heads)
 

@@ -54,6 +54,10 @@ class Condition:
     lower: float | None = None
     upper: float | None = None
 
+    @property
+    def limits(self) -> tuple[float, float]:
+        return -np.inf if self.lower is None else self.lower, np.inf if self.upper is None else self.upper
+
 
 @dataclass(frozen=True, eq=False)
 class Artifact:

@@ -26,9 +26,7 @@ class Front:
         self._signals = Signals(artifact.filter) if artifact.filter else None
         self._gate = None
         if condition := artifact.condition:
-            lower = -math.inf if condition.lower is None else condition.lower
-            upper = math.inf if condition.upper is None else condition.upper
-            self._gate = artifact.channels.index(condition.channel), lower, upper
+            self._gate = artifact.channels.index(condition.channel), *condition.limits
         self.paused, self._skipped, self._time, self._burst = False, 0, math.nan, 0
 
     def state(self) -> list[Any]:
@@ -68,18 +66,11 @@ class Front:
 
     def run(self, X: Array, times: Array) -> Array:
         """As `step` on each row, a stretch without pauses or gaps at a time."""
-        paused = self._pauses(X)
+        paused = pauses(X, *self._gate, self.paused) if self._gate else np.zeros(len(X), bool)
         breaks = (paused[1:] != paused[:-1]) | (np.diff(times) > self._latest)
         edges = [0, *(np.flatnonzero(breaks) + 1).tolist(), len(X)]
         parts = [self._stretch(X[a:b], times[a:b], bool(paused[a])) for a, b in pairwise(edges)]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
-
-    def _pauses(self, X: Array) -> np.ndarray:
-        if not self._gate:
-            return np.zeros(len(X), bool)
-        channel, lower, upper = self._gate
-        readings = fill_forward(tame(X[:, channel, None]))[:, 0]
-        return np.where(np.isnan(readings), self.paused, (readings < lower) | (readings > upper))
 
     def _stretch(self, X: Array, times: Array, paused: bool) -> Array:
         self.paused = paused
@@ -88,7 +79,7 @@ class Front:
             return np.full((len(X), self._inputs), np.nan)
         waits, self._time = np.diff(times, prepend=self._time), times.item(-1)
         self._resume(waits.item(0))
-        self._burst = bursts(waits, self._period, self._burst).item(-1)
+        self._burst = _bursts(waits, self._period, self._burst).item(-1)
         if not self._signals:
             return tame(X)
         return (
@@ -104,7 +95,13 @@ class Front:
         self._skipped = 0
 
 
-def bursts(waits: Array, period: float, before: int = 0) -> np.ndarray:
+def pauses(X: Array, channel: int, lower: float, upper: float, before: bool = False) -> np.ndarray:
+    """The rows outside a condition. A missing reading leaves it as it was."""
+    readings = fill_forward(tame(X[:, channel, None]))[:, 0]
+    return np.where(np.isnan(readings), before, (readings < lower) | (readings > upper))
+
+
+def _bursts(waits: Array, period: float, before: int = 0) -> np.ndarray:
     """After each wait, how many in a row were short."""
     rows = np.arange(len(waits))
     short = (waits >= 0) & (waits < _BURST * period)
@@ -114,4 +111,4 @@ def bursts(waits: Array, period: float, before: int = 0) -> np.ndarray:
 def gaps(times: Array, period: float) -> np.ndarray:
     """The rows that follow missed samples."""
     waits = np.diff(times, prepend=np.nan)
-    return 1 + np.flatnonzero(waits[1:] / period - bursts(waits, period)[:-1] > _GAP)
+    return 1 + np.flatnonzero(waits[1:] / period - _bursts(waits, period)[:-1] > _GAP)

@@ -37,7 +37,8 @@ class _Shared:
         inputs, count = len(artifact.center), len(artifact.detectors)
         self.increments = Increments(artifact)
         self.calm = Rules(artifact.detectors, self.increments, np.zeros(count, bool))
-        self.screen = Screen(self.increments.narrow, self.calm.level) or None
+        screen = Screen(self.increments.narrow, self.calm.level)
+        self.screen = screen if screen.worthwhile else None
         self.depth = min(max(256 // inputs, 4), 32)
         self.blank = np.full(inputs, np.nan).tobytes()
         self.width = len(artifact.channels)

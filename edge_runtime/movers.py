@@ -20,8 +20,7 @@ def movers(artifact: Artifact, involved: list[Detector], recent: Array) -> list[
     ranked = []
     for detector in involved:
         inputs = np.flatnonzero(detector.support())
-        score = (shift if detector.H is None else spread)[inputs].clip(max=1e38)
-        score = score.astype(np.float32)  # so that rounding does not break a tie
+        score = (shift if detector.H is None else spread)[inputs]
         order = np.argsort(-score, kind="stable")
         ranked += inputs[order[score[order] >= _SHARE * score.max(initial=0)]].tolist()
     names = artifact.channels

@@ -29,10 +29,7 @@ class Screen:
         a, linear, c = np.where(self._bounded, terms, [[0], [0], [-1]])
         kappa = np.maximum(a - linear**2 / (4 * c), 0.0)
         self._terms = np.array([a, linear, _ROWS * c, kappa, _SAFE * level])
-
-    def __bool__(self) -> bool:
-        """Whether it is worth its cost."""
-        return int(self._bounded.sum()) >= max(_FEWEST_DETECTORS, len(self._bounded) // 2)
+        self.worthwhile = int(self._bounded.sum()) >= max(_FEWEST_DETECTORS, len(self._bounded) // 2)
 
     def head(self, rows: int) -> int:
         """How many of so many rows a quiet detector may skip."""

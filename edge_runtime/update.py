@@ -11,6 +11,8 @@ from edge_runtime.errors import CusumError
 if TYPE_CHECKING:  # an optional extra
     from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 
+NO_KEY = "The device takes no updates. Add [updates] with a public_key to its config."
+
 _FAMILY = b"robust-cusum update "
 _HEADER = _FAMILY + b"1\n"
 _BODY = len(_HEADER) + 64  # where the signature ends

@@ -23,8 +23,6 @@ def command(spec: Path, data: Path | None, output: Path, options: ReadOptions) -
     """Write one self-contained HTML page on what SPEC promises."""
     if output.resolve() in (spec.resolve(), data and data.resolve()):
         raise CusumError(f"{output}: the report would replace its own input. Give -o another name.")
-    if spec.suffix == ".cusum":
-        raise CusumError(f"{spec}: the report is made from the spec. Give its .toml file, not the artifact.")
     if data is None and options != ReadOptions():
         raise CusumError("the options for reading a recording need one. Name it with --data.")
     with showing_progress():

@@ -18,11 +18,10 @@ from edge_runtime.mqtt.link import Identity
 from edge_runtime.mqtt.topics import Topics, escape
 from edge_runtime.notices import Notices
 from edge_runtime.payloads.formats import decode
-from edge_runtime.update import Update, sign, update_id, verify
+from edge_runtime.update import NO_KEY, Update, sign, update_id, verify
 
 _BROKER_PATIENCE = 10.0  # seconds that the broker gets, however short the wait for devices
 _ECHO_PATIENCE = 2.0  # seconds without progress, after which an echo is given up
-_NO_KEY = "The device takes no updates. Add [updates] with a public_key to its config."
 
 
 @dataclass(frozen=True)
@@ -96,7 +95,7 @@ class Sending(Listener):
             if kind == "status":
                 self._statuses[device] = status = {**decode("json", payload, 0)}
                 if delivery and status["status"] == "online" and status["update_key"] is None:
-                    self._refused(delivery, _NO_KEY)
+                    self._refused(delivery, NO_KEY)
             elif delivery and not delivery.answer:
                 if kind == "update":
                     self._on_update(delivery, payload, retained)

@@ -14,12 +14,12 @@ from designer.fit.diagnose import support
 from designer.fit.evidence import Evidence
 from designer.fit.outlooks import Bench
 from designer.fit.responses import echoes
-from designer.fit.spec import FittedSpec, Watch, parse_condition
+from designer.fit.spec import FittedSpec, parse_condition
 from designer.fit.trials import trials_of
 from designer.fit.watches import Watched
 from designer.spec.validation import shown, validate
 from edge_runtime.artifact import Artifact, Guarantee
-from edge_runtime.errors import CusumError, printable
+from edge_runtime.errors import CusumError
 from edge_runtime.filter import Filter
 from edge_runtime.quadratic import Array
 
@@ -31,19 +31,12 @@ _RESTS_ON = (
 
 def compile_fitted(table: dict[str, Any], path: Path) -> Design:
     try:
-        _check_lines(table.get("watch"))
         spec = validate(FittedSpec, table)
         evidence = evidence_file.load(path.parent / spec.filter.file, spec.filter.checksum)
         _check_channels(spec, evidence)
         return _design(spec, evidence)
     except CusumError as error:
         raise CusumError(f"{path}: {error}") from None
-
-
-def _check_lines(watch: object) -> None:
-    """One by one, so that a misspelt key gets the keys of a line suggested."""
-    for name, line in watch.items() if isinstance(watch, dict) else ():
-        validate(Watch, line, f"watch.{printable(name)}")
 
 
 def _check_channels(spec: FittedSpec, evidence: Evidence) -> None:

@@ -13,7 +13,7 @@ from designer.fit.character import Character
 from designer.fit.healthy import Healthy
 from designer.fit.series import finite, memory, tamed
 from edge_runtime.errors import CusumError
-from edge_runtime.filter import SIGNALS, Filter
+from edge_runtime.filter import FARTHEST, SIGNALS, Filter
 from edge_runtime.quadratic import Array
 
 VERSION = 1
@@ -55,7 +55,8 @@ def gather(healthy: Healthy, characters: list[Character], filter: Filter, signal
             spreads[i] = max(float(np.sqrt(np.mean(moves**2))), least) if len(moves) > 1 else np.sqrt(2)
             memories[:, i] = memory(finite(values)), memory(tamed(finite(values) ** 2))
     kept = _telling_rows(signals[:, : 3 * size], rows)
-    readings = ((healthy.values[kept] - filter.origin) / filter.unit).clip(-1e15, 1e15).astype(np.float32)
+    readings = ((healthy.values[kept] - filter.origin) / filter.unit).clip(-FARTHEST, FARTHEST)
+    readings = readings.astype(np.float32)
     return Evidence(
         healthy.channels, tuple(characters), len(rows), filter, signals[kept], readings, spreads, memories
     )

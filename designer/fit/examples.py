@@ -12,6 +12,7 @@ from designer.fit.series import finite, tamed
 from designer.fit.spec import Example, Watch
 from designer.fit.watches import NORMAL_POWER, Watched
 from edge_runtime.errors import CusumError
+from edge_runtime.filter import FARTHEST
 from edge_runtime.predictor import Predictor
 from edge_runtime.quadratic import Array
 
@@ -27,7 +28,7 @@ def describe_example(name: str, path: Path, values: Array, evidence: Evidence) -
         raise CusumError(
             f"{path}: {len(values)} samples are too few for an example. Give {_FEWEST_SAMPLES} or more."
         )
-    Y = ((values - evidence.filter.origin) / evidence.filter.unit).clip(-1e15, 1e15)
+    Y = ((values - evidence.filter.origin) / evidence.filter.unit).clip(-FARTHEST, FARTHEST)
     varying = [j for j, c in enumerate(evidence.characters) if c.varies]
     surprises = Predictor(evidence.filter).run(Y)[:, varying]
     surprises /= evidence.spreads[[evidence.index("surprise", j) for j in varying]]

@@ -124,17 +124,16 @@ def _study(
     """Channels that serve nothing are left out, so that the device does not wait for them."""
     characters = _characters(healthy, arl)
     idle = {n: c for n, c in zip(healthy.channels, characters, strict=True) if not (c.varies or n in asked)}
-    notes = list(diagnose.unwatched(idle))
     if len(idle) == len(characters):
-        raise CusumError(" ".join([f"{healthy.paths[0]}: no channel can be watched.", *notes]))
-    gate = healthy.condition and healthy.condition.channel
-    if gate in idle:
-        del idle[gate]
-        notes = list(diagnose.unwatched(idle))
+        raise CusumError(
+            " ".join([f"{healthy.paths[0]}: no channel can be watched.", *diagnose.unwatched(idle)])
+        )
+    if healthy.condition:
+        idle.pop(healthy.condition.channel, None)
     if idle:
         healthy = healthy.without(idle, options)
         characters = _characters(healthy, arl)
-    return healthy, characters, notes
+    return healthy, characters, list(diagnose.unwatched(idle))
 
 
 def _characters(healthy: Healthy, arl: float) -> list[Character]:

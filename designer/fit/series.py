@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import fft, signal
 
+from edge_runtime.baseline import BLOCK
 from edge_runtime.quadratic import Array
 
 _LONGEST = 1 << 16  # a longer series is averaged in blocks before its slow behaviour is studied
@@ -74,7 +75,7 @@ def cycle(values: Array) -> Array:
 
 def follow(values: Array, time_constant: float) -> Array:
     """A baseline like the device's, as it stands before each value."""
-    start, rate = np.median(values[:16]), 1 / time_constant
+    start, rate = np.median(values[:BLOCK]), 1 / time_constant
     return signal.lfilter([0, rate], [1, rate - 1], values - start) + start
 
 

@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 
 from edge_runtime.artifact import Condition
 from edge_runtime.errors import printable
-from edge_runtime.filtering import fill_forward
-from edge_runtime.increments import tame
+from edge_runtime.front import pauses
 from edge_runtime.quadratic import Array
 
 Indices = NDArray[np.int64]
@@ -33,13 +32,10 @@ class Recording:
         return int(self.rows[0])
 
     def inside(self, condition: Condition | None) -> np.ndarray:
-        """The samples that count. As on the device, a missing reading leaves the condition as it was."""
+        """The samples that count, as on the device."""
         if condition is None:
             return np.ones(len(self.values), bool)
-        readings = fill_forward(tame(self.values[:, self.channels.index(condition.channel), None]))[:, 0]
-        lower = -np.inf if condition.lower is None else condition.lower
-        upper = np.inf if condition.upper is None else condition.upper
-        return ~((readings < lower) | (readings > upper))
+        return ~pauses(self.values, self.channels.index(condition.channel), *condition.limits)
 
 
 @dataclass

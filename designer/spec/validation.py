@@ -1,7 +1,7 @@
 """Tables of a spec as pydantic models, with errors that name the place, the value and the remedy."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
@@ -77,10 +77,13 @@ def _nearest(key: str, fields: Mapping[str, Any], model: type[BaseModel]) -> str
 
 def _fields(model: type[BaseModel], path: tuple[Any, ...]) -> Mapping[str, Any]:
     """The keys of the table at `path`."""
-    fields = model.model_fields
-    for step in path:
+    fields, steps = model.model_fields, iter(path)
+    for step in steps:
         if isinstance(step, str):
-            inner = _model_in(fields[step].annotation) if step in fields else None
+            annotation = fields[step].annotation if step in fields else None
+            if get_origin(annotation) is dict:
+                next(steps, None)  # a name of the user's own, such as a channel's
+            inner = _model_in(annotation)
             fields = inner.model_fields if inner else {}
     return fields
 

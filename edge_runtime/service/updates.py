@@ -12,7 +12,7 @@ from edge_runtime.config.file import Config
 from edge_runtime.errors import CusumError
 from edge_runtime.notices import log
 from edge_runtime.service.store import Store
-from edge_runtime.update import Update, key_id, update_id, verify
+from edge_runtime.update import NO_KEY, Update, key_id, update_id, verify
 
 _KEPT = 5  # artifacts of one name, for going back
 
@@ -138,7 +138,7 @@ class Updates:
 def _authentic(message: bytes, config: Config) -> tuple[Update, str]:
     """The update, and the id of the key that signed it."""
     if config.update_key is None:
-        raise CusumError("The device takes no updates. Add [updates] with a public_key to its config.")
+        raise CusumError(NO_KEY)
     if len(message) > (limit := config.limits.payload_bytes):
         raise CusumError(f"The update is over limits.payload_bytes ({limit}). Raise that on the device.")
     update = verify(message, config.update_key)
