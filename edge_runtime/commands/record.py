@@ -10,15 +10,13 @@ from edge_runtime.errors import CusumError
 from edge_runtime.mqtt.connection import Connection
 from edge_runtime.mqtt.link import Identity
 from edge_runtime.notices import Notices, log
-from edge_runtime.recorder.recorder import Recorder, holds_data
+from edge_runtime.recorder.recorder import Recorder
 from edge_runtime.signals import Signals
 from edge_runtime.times import parse_duration
 
 
 @click.command("record")
-@click.option(
-    "-o", "--output", type=PATH, metavar="RECORDING.csv", required=True, help="A new file to write."
-)
+@click.option("-o", "--output", type=PATH, metavar="RECORDING.csv", required=True, help="The file to write.")
 @click.option("--topic", metavar="FILTER", help="Where the sensors publish.")
 @click.option(
     "--period", metavar="DURATION", help="How long a sample waits for all its channels, such as 10s."
@@ -54,11 +52,6 @@ def command(
     if output.is_dir() or not os.access(output if output.exists() else output.parent, os.W_OK):
         raise CusumError(
             f"{output}: cannot write the file. Name one in a folder that exists and is writable."
-        )
-    if holds_data(output):
-        raise CusumError(
-            f"{output} exists, and a recording is never replaced. Remove it, or name another file: "
-            "cusum-design fit takes several."
         )
     recorder = Recorder(settings, output, notices, parse_duration(learn), stream, count)
     identity = Identity(f"cusum-record-{os.urandom(5).hex()}")

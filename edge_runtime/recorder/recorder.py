@@ -1,6 +1,7 @@
 """Messages go through the service's own router, into a table for each stream."""
 
 import os
+import shutil
 import time
 from math import inf
 from pathlib import Path
@@ -23,8 +24,20 @@ _TICK = 0.2
 _FIRST_SAMPLE = 10.0  # seconds, after which a recording that is still empty gets a warning
 
 
-def holds_data(path: Path) -> bool:
+def _holds_data(path: Path) -> bool:
     return os.path.isfile(path) and path.stat().st_size > 0
+
+
+def _keep_a_copy(path: Path) -> None:
+    """A recording cannot be made again, so one that is about to be replaced is copied first."""
+    copy = Path(f"{path}.old")
+    while os.path.lexists(copy):
+        copy = Path(f"{copy}_")
+    try:
+        shutil.copyfile(path, copy)
+    except OSError as error:
+        raise CusumError(f"{path}: cannot keep a copy ({error.strerror}). Name another file.") from None
+    log(f"The earlier {path} is kept as {copy}.")
 
 
 class _Source:
@@ -215,14 +228,16 @@ class Recorder(Listener):
 
     def _write(self, table: Table) -> None:
         if table.rows and not table.path:
-            table.begin(self._free_path(table.name))
+            if _holds_data(path := self._free_path(table.name)):
+                _keep_a_copy(path)
+            table.begin(path)
             stream = f" for {table.name}" if ":" in table.name or len(self._sources) > 1 else ""
             log(f"Writing {table.path}{stream}, with the channels {', '.join(table.feed.channels)}.")
         table.write()
 
     def _free_path(self, stream: str) -> Path:
         path, label = self._output, escape(stream.replace(":", "-")).replace("%25", "%")[:100]
-        while path in self._paths or holds_data(path):
+        while path in self._paths or (path != self._output and _holds_data(path)):
             path = self._output.with_stem(f"{self._output.stem}.{label}")
             label += "_"
         self._paths.add(path)

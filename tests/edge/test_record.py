@@ -68,19 +68,19 @@ def test_a_config_serves_before_its_artifact_exists_and_each_stream_gets_a_file(
     assert (tmp_path / "out.pump-p2.csv").read_text().endswith(",4.0,2.0\n")
 
 
-def test_an_earlier_recording_is_never_replaced(broker, edge, tmp_path):
+def test_an_earlier_recording_is_replaced_but_never_lost(broker, edge, tmp_path):
     output, beside = tmp_path / "out.csv", tmp_path / "out.stream-p2.csv"
     arguments = ("--broker", broker.url, "--topic", "plant/+/pump", "-o", output)
     for path in (output, beside):
         path.write_text("a week")
-    refused = edge("record", *arguments)
-    assert refused.wait() == 1 and "never replaced" in refused.log and output.read_text() == "a week"
-    output.unlink()
+    empty = edge("record", *arguments, "--duration", "500ms")
+    assert empty.wait() == 1 and output.read_text() == "a week"
     recorder, client = record(edge, *arguments), broker.client()
     for number in (1, 2):
         client.publish(f"plant/p{number}/pump", {"flow": number})
     recorder.wait_log("Writing", 2)
-    assert beside.read_text() == "a week"
+    assert output.read_text().startswith("time,flow\n")
+    assert beside.read_text() == (tmp_path / "out.csv.old").read_text() == "a week"
 
 
 def test_slow_bare_topics_all_become_columns_and_the_printed_config_reads_them(broker, edge, tmp_path):
