@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.paper_sets import ARL, ball, first_covariance_set, with_eigenvalues
 from designer.compile import compile_spec
-from edge_runtime.artifact_file import save
+from edge_runtime.artifact.file import save
 
 ROUNDS = 3
 COMMAND = [sys.executable, "-c", "from designer.cli import main; main()", "compile"]

@@ -11,10 +11,10 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import psutil
 
-from edge_runtime.artifact import Artifact, Detector, Guarantee
-from edge_runtime.artifact_file import save
+from edge_runtime.artifact.file import save
+from edge_runtime.artifact.model import Artifact, Detector, Guarantee
 from tests.broker import EDGE, Broker, Process
-from tests.edge.rig import STATUS, Rig
+from tests.rig import STATUS, Rig
 
 CHANNELS = tuple(f"x{number}" for number in range(1, 31))
 TOPIC = "plant/p1/pump"

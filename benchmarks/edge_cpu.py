@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.edge_bench import TOPIC, Sender, affine, cpu_seconds, fitted, payloads, running_rig
 from tests.broker import Process, wait_for
-from tests.edge.rig import ALARM
+from tests.rig import ALARM
 
 BACKLOG, PACED, RATE, ROUNDS, ALARMS = 30_000, 600, 200, 5, 100
 

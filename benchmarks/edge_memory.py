@@ -12,7 +12,7 @@ from benchmarks.edge_bench import Sender, affine, fitted, payloads, peak_mib, ru
 from designer.deploy import keygen
 from edge_runtime.service.store import stored_keys
 from tests.broker import wait_for
-from tests.edge.rig import STATUS
+from tests.rig import STATUS
 
 SAMPLES = 80  # for each stream: enough to fill its memory of repeats
 

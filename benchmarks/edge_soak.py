@@ -14,7 +14,7 @@ import msgpack
 
 from benchmarks.edge_bench import Sender, affine, payloads, resident_mib, running_rig
 from tests.broker import wait_for
-from tests.edge.rig import ALARM
+from tests.rig import ALARM
 
 STREAMS, ROUNDS, PER_ROUND = 20, 250, 100  # a round brings each stream this many samples
 KILLS, RESTARTS = 50, 20

@@ -11,7 +11,7 @@ import psutil
 
 from benchmarks.edge_bench import Sender, affine, cpu_seconds, fitted, payloads, running_rig, status_only
 from tests.broker import wait_for
-from tests.edge.rig import STATUS
+from tests.rig import STATUS
 
 WARM, SECONDS = 10, 60  # the minute that is measured holds one checkpoint
 SLICES = 20  # in which a second's messages are sent

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edge_runtime.quadratic import Array
+from edge_runtime.arrays import Array
 
 CHANNELS = 30
 ARL = 5000

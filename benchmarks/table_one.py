@@ -10,12 +10,12 @@ from scipy.optimize import brentq
 
 from benchmarks.paper_sets import ARL, CHANNELS, ball, correlated, first_covariance_set, with_eigenvalues
 from designer.compile import compile_spec
-from designer.detectors.increment import Increment
-from designer.run_length import run_length
-from designer.sets.family import Member
+from designer.cusum.run_length import run_length
+from designer.robust.detectors.increment import Increment
+from designer.robust.sets.family import Member
 from designer.spec.model import Spec
 from edge_runtime import Artifact, Monitor
-from edge_runtime.quadratic import Array
+from edge_runtime.arrays import Array
 
 NORMAL = Member(np.zeros(CHANNELS), np.eye(CHANNELS))
 BLOCK = 100_000  # normal samples at a time

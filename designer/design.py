@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from edge_runtime.artifact import Artifact, Kind
+from edge_runtime.artifact.model import Artifact, Kind
 
 
 @dataclass(frozen=True)

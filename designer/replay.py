@@ -10,7 +10,7 @@ from designer.progress import stage
 from designer.recordings import ReadOptions, Recording, read_recording
 from designer.recordings.recording import quote, quote_all
 from edge_runtime import Artifact, Event, Monitor, load
-from edge_runtime.quadratic import Array
+from edge_runtime.arrays import Array
 from edge_runtime.times import describe_duration
 
 _BLOCK = 50_000  # samples between steps of the progress bar

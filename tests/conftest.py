@@ -8,7 +8,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
-pytest_plugins = ["tests.broker"]
+pytest_plugins = ["tests.broker", "tests.rig_fixture"]
 
 
 @pytest.hookimpl(wrapper=True)

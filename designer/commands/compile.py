@@ -6,9 +6,9 @@ import click
 
 from designer.commands.stopping import stopping_as_on_ctrl_c
 from designer.compile import compile_spec
+from designer.compile.summary import summarise
 from designer.progress import showing_progress
-from designer.summary import summarise
-from edge_runtime.artifact_file import save
+from edge_runtime.artifact.file import save
 from edge_runtime.errors import CusumError
 
 

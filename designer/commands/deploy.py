@@ -7,7 +7,7 @@ import click
 
 from designer.deploy import deploy
 from designer.progress import showing_progress
-from edge_runtime.artifact_file import fingerprint, load
+from edge_runtime.artifact.file import fingerprint, load
 from edge_runtime.commands.options import PATH, broker_options
 from edge_runtime.errors import CusumError, printable
 from edge_runtime.times import parse_duration

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import lfilter
 
-from edge_runtime.files import write_atomically
-from edge_runtime.quadratic import Array
+from edge_runtime.arrays import Array
+from edge_runtime.host.files import write_atomically
 from edge_runtime.times import rfc3339
 
 CHANNELS = ("flow", "pressure", "current", "vibration")

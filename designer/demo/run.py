@@ -21,7 +21,7 @@ from designer.design import Design
 from designer.fit import fit
 from designer.folders import make_folder
 from designer.report import report
-from edge_runtime.artifact_file import save
+from edge_runtime.artifact.file import save
 from edge_runtime.times import describe_duration
 
 Say = Callable[[str], None]

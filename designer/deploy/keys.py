@@ -8,9 +8,9 @@ from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat, PublicFormat
 
+from edge_runtime.artifact.update import key_id
 from edge_runtime.config.keys import read_pem
 from edge_runtime.errors import CusumError
-from edge_runtime.update import key_id
 
 
 def keygen(path: str | os.PathLike[str]) -> str:

@@ -8,8 +8,8 @@ from pathlib import Path
 from designer.deploy.keys import load_key
 from designer.deploy.sending import Answer, Sending
 from designer.progress import stage
-from edge_runtime.artifact import Artifact
-from edge_runtime.artifact_file import load
+from edge_runtime.artifact.file import load
+from edge_runtime.artifact.model import Artifact
 from edge_runtime.commands.options import configure
 from edge_runtime.errors import CusumError
 from edge_runtime.mqtt.topics import check_name

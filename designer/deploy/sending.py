@@ -9,16 +9,16 @@ from typing import Any, Literal
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from edge_runtime import artifact_file
-from edge_runtime.artifact import Artifact
+from edge_runtime.artifact import file as artifact_file
+from edge_runtime.artifact.model import Artifact
+from edge_runtime.artifact.update import NO_KEY, Update, sign, update_id, verify
 from edge_runtime.config.file import Config
 from edge_runtime.errors import CusumError, suggest
+from edge_runtime.host.notices import Notices
+from edge_runtime.ingest.formats import decode
 from edge_runtime.mqtt.connection import Connection, Listener
 from edge_runtime.mqtt.link import Identity
 from edge_runtime.mqtt.topics import Topics, escape
-from edge_runtime.notices import Notices
-from edge_runtime.payloads.formats import decode
-from edge_runtime.update import NO_KEY, Update, sign, update_id, verify
 
 _BROKER_PATIENCE = 10.0  # seconds that the broker gets, however short the wait for devices
 _ECHO_PATIENCE = 2.0  # seconds without progress, after which an echo is given up

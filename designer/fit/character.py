@@ -7,8 +7,8 @@ import numpy as np
 from scipy import ndimage, stats
 
 from designer.fit.series import cycle, finite, follow, longest_run, memory, tamed
-from edge_runtime.baseline import BLOCK
-from edge_runtime.quadratic import Array
+from edge_runtime.arrays import Array
+from edge_runtime.signals.baseline import BLOCK
 
 FEWEST_READINGS = 48
 AMPLE = 3  # no alarm in three times the target bears the target out with 95% confidence

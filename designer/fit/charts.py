@@ -7,9 +7,10 @@ from typing import Self
 import numpy as np
 
 from designer.progress import stage
-from edge_runtime.artifact import Detector
-from edge_runtime.cusum import walk
-from edge_runtime.quadratic import Array, Quadratic
+from edge_runtime.arrays import Array
+from edge_runtime.artifact.model import Detector
+from edge_runtime.artifact.quadratic import Quadratic
+from edge_runtime.detect.cusum import walk
 
 _OVERSHOOT = 5  # on Gaussian signals, alarms are at least this many times e^b apart (Siegmund's formula)
 _LEAST_MARGIN = 1.5

@@ -18,10 +18,10 @@ from designer.fit.spec import FittedSpec, parse_condition
 from designer.fit.trials import trials_of
 from designer.fit.watches import Watched
 from designer.spec.validation import shown, validate
-from edge_runtime.artifact import Artifact, Guarantee
+from edge_runtime.arrays import Array
+from edge_runtime.artifact.filter import Filter
+from edge_runtime.artifact.model import Artifact, Guarantee
 from edge_runtime.errors import CusumError
-from edge_runtime.filter import Filter
-from edge_runtime.quadratic import Array
 
 _RESTS_ON = (
     "The machine goes on as it did in the recording, which showed all that is normal for it.",

@@ -11,7 +11,7 @@ from designer.fit.character import AMPLE, Character
 from designer.fit.healthy import Healthy
 from designer.fit.series import block_means, cycle, longest_run, memory, tamed
 from designer.recordings.recording import quote, quote_all
-from edge_runtime.quadratic import Array
+from edge_runtime.arrays import Array
 from edge_runtime.times import describe_duration
 
 _BLOCKS = 2000

@@ -12,9 +12,9 @@ from scipy import ndimage
 from designer.fit.character import Character
 from designer.fit.healthy import Healthy
 from designer.fit.series import finite, memory, tamed
+from edge_runtime.arrays import Array
+from edge_runtime.artifact.filter import FARTHEST, SIGNALS, Filter
 from edge_runtime.errors import CusumError
-from edge_runtime.filter import FARTHEST, SIGNALS, Filter
-from edge_runtime.quadratic import Array
 
 VERSION = 1
 MAX_BYTES = 256 << 20

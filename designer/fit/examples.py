@@ -11,10 +11,10 @@ from designer.fit.evidence import Evidence
 from designer.fit.series import finite, tamed
 from designer.fit.spec import Example, Watch
 from designer.fit.watches import NORMAL_POWER, Watched
+from edge_runtime.arrays import Array
+from edge_runtime.artifact.filter import FARTHEST
 from edge_runtime.errors import CusumError
-from edge_runtime.filter import FARTHEST
-from edge_runtime.predictor import Predictor
-from edge_runtime.quadratic import Array
+from edge_runtime.signals.predictor import Predictor
 
 _FEWEST_SAMPLES = 10
 _STEP_SURPRISES = 8  # so many of the largest may come from a step itself, and are no noise

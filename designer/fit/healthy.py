@@ -8,11 +8,10 @@ import numpy as np
 
 from designer.fit.character import FEWEST_READINGS
 from designer.recordings import ReadOptions, Recording, read_recording
-from edge_runtime.artifact import Condition
+from edge_runtime.arrays import Array, tame
+from edge_runtime.artifact.model import Condition
 from edge_runtime.errors import CusumError
-from edge_runtime.front import gaps
-from edge_runtime.increments import tame
-from edge_runtime.quadratic import Array
+from edge_runtime.signals.inputs import gaps
 from edge_runtime.times import describe_duration, rfc3339
 
 MAX_CHANNELS = 500

@@ -10,10 +10,10 @@ from designer.fit.character import Character
 from designer.fit.healthy import Healthy
 from designer.fit.series import tamed
 from designer.progress import stage
-from edge_runtime.artifact import Artifact, Guarantee
-from edge_runtime.filter import SIGNALS, Filter
-from edge_runtime.front import Front
-from edge_runtime.quadratic import Array
+from edge_runtime.arrays import Array
+from edge_runtime.artifact.filter import SIGNALS, Filter
+from edge_runtime.artifact.model import Artifact, Guarantee
+from edge_runtime.signals.inputs import Front
 
 FOLDS = 4
 

@@ -9,9 +9,9 @@ from designer.design import Curve, Outlook
 from designer.fit import responses
 from designer.fit.charts import Chart, Thresholds
 from designer.fit.trials import Trial
-from edge_runtime.cusum import walk
-from edge_runtime.filter import Filter
-from edge_runtime.quadratic import Array
+from edge_runtime.arrays import Array
+from edge_runtime.artifact.filter import Filter
+from edge_runtime.detect.cusum import walk
 
 _STARTS = 24
 _HORIZONS = (128, 1024, 8192)  # samples; what is not found by the last counts as missed

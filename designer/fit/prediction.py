@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from designer.fit.character import Character
 from designer.fit.series import follow
-from edge_runtime.quadratic import Array
+from edge_runtime.arrays import Array
 
 LAGS = 8
 MOST_LINKS = 5

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge_runtime.filter import SIGNALS, Filter
-from edge_runtime.predictor import Predictor
-from edge_runtime.quadratic import Array
+from edge_runtime.arrays import Array
+from edge_runtime.artifact.filter import SIGNALS, Filter
+from edge_runtime.signals.predictor import Predictor
 
 _MEMORY = 32  # samples, after which a prediction has forgotten either
 

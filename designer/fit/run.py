@@ -23,7 +23,7 @@ from designer.recordings import ReadOptions
 from designer.spec.model import FalseAlarms
 from designer.spec.validation import validate
 from edge_runtime.errors import CusumError
-from edge_runtime.files import write_atomically
+from edge_runtime.host.files import write_atomically
 from edge_runtime.times import parse_duration, write_duration
 
 File = str | os.PathLike[str]

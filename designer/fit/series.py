@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import fft, signal
 
-from edge_runtime.baseline import BLOCK
-from edge_runtime.quadratic import Array
+from edge_runtime.arrays import Array
+from edge_runtime.signals.baseline import BLOCK
 
 _LONGEST = 1 << 16  # a longer series is averaged in blocks before its slow behaviour is studied
 _BATCHES = 8

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from designer.spec.model import Channels, FalseAlarms
 from designer.spec.validation import Duration, Name, Number, Table, shown
-from edge_runtime.artifact import Condition
+from edge_runtime.artifact.model import Condition
 from edge_runtime.errors import CusumError, suggest
 
 Kind = Literal["rise", "fall", "noise", "relation", "frozen"]

@@ -9,7 +9,7 @@ from designer.fit.evidence import Evidence
 from designer.fit.examples import as_recorded, example_chart
 from designer.fit.spec import Example, FittedSpec
 from designer.fit.watches import CHANGED_POWER, CHANGED_SHIFT, DIRECTIONS, Watched, related
-from edge_runtime.quadratic import Array
+from edge_runtime.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 from threadpoolctl import threadpool_limits
 
 from designer.recordings import ReadOptions, read_recording
-from edge_runtime.artifact_file import save
+from edge_runtime.artifact.file import save
 from edge_runtime.errors import CusumError
 from edge_runtime.version import __version__
 

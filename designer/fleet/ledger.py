@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from edge_runtime.files import write_atomically
+from edge_runtime.host.files import write_atomically
 
 _VERSION = 1
 

@@ -10,8 +10,8 @@ from designer.progress import stage
 from designer.recordings.names import find, require
 from designer.recordings.options import Request
 from designer.recordings.recording import Notes, quote, quote_all
+from edge_runtime.arrays import Array
 from edge_runtime.errors import CusumError, printable, suggest
-from edge_runtime.quadratic import Array
 
 Read = Callable[[int], Array | None]  # the numbers of the candidate in this place, or None if it is text
 

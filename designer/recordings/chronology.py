@@ -8,8 +8,8 @@ import pyarrow.compute as pc
 
 from designer.recordings.recording import Indices, Mask, Notes, count
 from designer.recordings.stamps import Stamps
+from edge_runtime.arrays import Array
 from edge_runtime.errors import CusumError
-from edge_runtime.quadratic import Array
 from edge_runtime.times import rfc3339
 
 _HOUR = 3600.0

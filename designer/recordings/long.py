@@ -13,7 +13,7 @@ from designer.recordings.options import Request
 from designer.recordings.recording import Indices, Mask, Notes, Recording, count, quote, quote_all
 from designer.recordings.samples import Readings, from_readings, members
 from designer.recordings.series import QUALITIES, LongTable
-from edge_runtime.quadratic import Array
+from edge_runtime.arrays import Array
 
 
 def from_long(

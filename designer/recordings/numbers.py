@@ -13,8 +13,8 @@ import pyarrow.compute as pc
 
 from designer.recordings.options import ReadOptions
 from designer.recordings.recording import Indices, Mask, Notes, count, quote, quote_all
+from edge_runtime.arrays import Array
 from edge_runtime.errors import CusumError
-from edge_runtime.quadratic import Array
 
 Number = tuple[float, str] | None  # with its unit; None if the cell holds no number
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from designer.recordings.chronology import period_of
 from designer.recordings.recording import Indices
-from edge_runtime.quadratic import Array
+from edge_runtime.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_runtime.artifact import Condition
+from edge_runtime.arrays import Array
+from edge_runtime.artifact.model import Condition
 from edge_runtime.errors import printable
-from edge_runtime.front import pauses
-from edge_runtime.quadratic import Array
+from edge_runtime.signals.inputs import pauses
 
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]

@@ -11,9 +11,9 @@ from designer.recordings.chronology import period_of, with_seconds
 from designer.recordings.options import Request
 from designer.recordings.pace import choose_pace
 from designer.recordings.recording import Indices, Notes, Recording, quote, quote_all
-from edge_runtime.assembly import Assembler, Sample
+from edge_runtime.arrays import Array
 from edge_runtime.errors import CusumError
-from edge_runtime.quadratic import Array
+from edge_runtime.ingest.assembly import Assembler, Sample
 from edge_runtime.times import describe_duration
 
 _BLOCK = 20_000

@@ -9,8 +9,8 @@ from designer.recordings.names import first_named, fold, require, tidy, time_ran
 from designer.recordings.numbers import NumberReader, distinct, is_text, sample
 from designer.recordings.recording import Indices, quote
 from designer.recordings.stamps import is_stamp
+from edge_runtime.arrays import Array
 from edge_runtime.errors import CusumError
-from edge_runtime.quadratic import Array
 
 _EXPORTERS_NAMES = ["field", "entityid", "tagname", "varname"]
 _NAMES = [

@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 from designer.recordings.dates import Day, parse_day, usual_orders
 from designer.recordings.numbers import distinct
 from designer.recordings.recording import Mask, quote
+from edge_runtime.arrays import Array
 from edge_runtime.errors import CusumError
-from edge_runtime.quadratic import Array
 
 _DAY = 86400.0
 _CLOCK = r"^(?P<before>.*?)(?P<h>\d?\d):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?(?P<after>.*)$"

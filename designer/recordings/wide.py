@@ -9,8 +9,8 @@ from designer.recordings.options import Request
 from designer.recordings.recording import Indices, Recording, count, quote, quote_all
 from designer.recordings.samples import Readings, from_readings
 from designer.recordings.series import splitting_column
+from edge_runtime.arrays import Array
 from edge_runtime.errors import CusumError
-from edge_runtime.quadratic import Array
 
 _BLOCK = 8192  # rows that are turned from columns at once, within the cache
 

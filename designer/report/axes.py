@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib import dates, ticker
 from numpy.typing import ArrayLike
 
-from edge_runtime.quadratic import Array
+from edge_runtime.arrays import Array
 
 _DAY = 86400
 _LAST_DATE = 2.5e11  # seconds; calendars end in the year 9999

@@ -8,7 +8,7 @@ from designer.design import Curve
 from designer.recordings.recording import Mask
 from designer.report import axes
 from designer.report.axes import Axis
-from edge_runtime.quadratic import Array
+from edge_runtime.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from designer.report import axes
 from designer.report.axes import Axis
 from designer.report.charts import Chart, Line, path
 from edge_runtime import Event
-from edge_runtime.quadratic import Array
+from edge_runtime.arrays import Array
 
 _COLUMNS = 1000
 _MOST_CHANNELS = 64

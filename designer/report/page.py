@@ -20,9 +20,9 @@ from designer.report import charts
 from designer.report.history import history
 from designer.spec.model import Spec
 from edge_runtime import Event, __version__
-from edge_runtime.artifact_file import fingerprint
+from edge_runtime.artifact.file import fingerprint
 from edge_runtime.errors import printable
-from edge_runtime.files import write_atomically
+from edge_runtime.host.files import write_atomically
 from edge_runtime.times import describe_duration, rfc3339
 
 _MOST_CURVES = 6

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from edge_runtime.arrays import Array
 from edge_runtime.errors import CusumError, printable
-from edge_runtime.quadratic import Array
 
 MAX_SPEC_BYTES = 8 << 20
 MAX_ARRAY_BYTES = 128 << 20

@@ -8,15 +8,15 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from designer.linear import is_semidefinite, root, sizes
-from designer.sets.base import ConvexSet, Empty
-from designer.sets.flat import Box, Hull, Point, Polytope
-from designer.sets.general import Custom, intersect, simplified
-from designer.sets.round import Ball, Diamond, Ellipsoid, Interval
+from designer.robust.matrices import is_semidefinite, root, sizes
+from designer.robust.sets.base import ConvexSet, Empty
+from designer.robust.sets.flat import Box, Hull, Point, Polytope
+from designer.robust.sets.general import Custom, intersect, simplified
+from designer.robust.sets.round import Ball, Diamond, Ellipsoid, Interval
 from designer.spec.validation import Number, Table, shown, validate
 from designer.spec.values import LARGEST, Values, numbers
+from edge_runtime.arrays import Array
 from edge_runtime.errors import CusumError, suggest
-from edge_runtime.quadratic import Array
 
 
 def read_set(value: Any, key: str, values: Values, role: str) -> ConvexSet:

@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from designer.linear import is_definite, sizes
-from designer.sets.base import Empty
-from designer.sets.covariances import Covariances
-from designer.sets.family import Family
-from designer.sets.flat import Point
-from designer.sets.general import simplified
+from designer.robust.matrices import is_definite, sizes
+from designer.robust.sets.base import Empty
+from designer.robust.sets.covariances import Covariances
+from designer.robust.sets.family import Family
+from designer.robust.sets.flat import Point
+from designer.robust.sets.general import simplified
 from designer.spec.kinds import read_set
 from designer.spec.model import Change, Spec
 from designer.spec.validation import shown
 from designer.spec.values import Values
+from edge_runtime.arrays import Array
 from edge_runtime.errors import CusumError
-from edge_runtime.quadratic import Array
 
 _LEAST_VARIANCE = 1e-60
 _FINEST = 1e-14  # noise below this share of a reading is lost when the reading is rounded to a double

@@ -5,8 +5,8 @@ from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
+from edge_runtime.artifact.validation import MAX_TEXT
 from edge_runtime.errors import CusumError, printable, suggest
-from edge_runtime.records import MAX_TEXT
 from edge_runtime.times import parse_duration
 
 _MOST_SHOWN = 5

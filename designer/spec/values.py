@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from designer.linear import is_definite, sizes, symmetric
+from designer.robust.matrices import is_definite, sizes, symmetric
 from designer.spec.files import read_array
 from designer.spec.validation import shown
+from edge_runtime.arrays import Array
 from edge_runtime.errors import CusumError, suggest
-from edge_runtime.quadratic import Array
 
 LARGEST = 1e60
 _ASYMMETRY = 1e-6  # beside the diagonal: what printing a symmetric matrix can leave

@@ -3,12 +3,12 @@ from pathlib import Path
 
 import click
 
+from edge_runtime.artifact.update import key_id
 from edge_runtime.commands.options import PATH, BadSetup, configure
 from edge_runtime.config.feed import Plan
 from edge_runtime.config.file import load_plans
 from edge_runtime.errors import CusumError, printable
-from edge_runtime.notices import log
-from edge_runtime.update import key_id
+from edge_runtime.host.notices import log
 
 _LISTED = 12
 

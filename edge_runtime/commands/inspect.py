@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from edge_runtime.artifact import Artifact, Detector
-from edge_runtime.artifact_file import fingerprint, load
+from edge_runtime.artifact.file import fingerprint, load
+from edge_runtime.artifact.model import Artifact, Detector
 from edge_runtime.commands.options import PATH
 from edge_runtime.errors import printable
 from edge_runtime.times import describe_duration

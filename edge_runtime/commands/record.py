@@ -7,11 +7,11 @@ import click
 
 from edge_runtime.commands.options import PATH, broker_options, config_option, configure
 from edge_runtime.errors import CusumError
+from edge_runtime.host.interrupts import Signals
+from edge_runtime.host.notices import Notices, log
 from edge_runtime.mqtt.connection import Connection
 from edge_runtime.mqtt.link import Identity
-from edge_runtime.notices import Notices, log
 from edge_runtime.recorder.recorder import Recorder
-from edge_runtime.signals import Signals
 from edge_runtime.times import parse_duration
 
 

@@ -6,10 +6,10 @@ import click
 from edge_runtime.commands.options import PATH, BadSetup, broker_options, config_option, configure
 from edge_runtime.config.file import load_plans
 from edge_runtime.errors import CusumError
-from edge_runtime.notices import log
+from edge_runtime.host.interrupts import Signals
+from edge_runtime.host.notices import log
 from edge_runtime.service.service import Service, Setup
 from edge_runtime.service.state_dir import claim, default_for
-from edge_runtime.signals import Signals
 from edge_runtime.version import __version__
 
 

@@ -10,13 +10,13 @@ import click
 
 from edge_runtime.commands.options import broker_options, config_option, configure
 from edge_runtime.errors import printable
+from edge_runtime.host.interrupts import Signals
+from edge_runtime.host.notices import Notices, log
+from edge_runtime.ingest.formats import decode
 from edge_runtime.mqtt.connection import Connection, Listener
 from edge_runtime.mqtt.link import Identity
 from edge_runtime.mqtt.topics import escape, output_filters
-from edge_runtime.notices import Notices, log
-from edge_runtime.payloads.formats import decode
 from edge_runtime.service.status import TROUBLE
-from edge_runtime.signals import Signals
 
 _COLOURS = {
     "RAISED": "red",

@@ -3,38 +3,15 @@
 import os
 import re
 import ssl
-from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from edge_runtime.config.table import Table, read_text
 from edge_runtime.errors import CusumError
+from edge_runtime.mqtt.broker import Address, Broker
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 _TLS_KEYS = ("ca_file", "cert_file", "key_file")
-
-
-@dataclass(frozen=True)
-class Address:
-    scheme: str
-    host: str
-    port: int
-    path: str
-
-    def __str__(self) -> str:
-        return f"{self.scheme}://{f'[{self.host}]' if ':' in self.host else self.host}:{self.port}"
-
-
-@dataclass(frozen=True)
-class Broker:
-    """Two are equal if a connection to one would serve for the other."""
-
-    address: Address
-    username: str | None = None
-    password: str | None = field(default=None, repr=False)
-    client_id: str | None = None
-    certificates: tuple[tuple[Path, int], ...] = ()  # each file, and when it was changed
-    tls: ssl.SSLContext | None = field(default=None, compare=False)
 
 
 def parse_url(url: str) -> Address:

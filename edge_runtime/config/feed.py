@@ -3,13 +3,13 @@
 import hashlib
 from dataclasses import dataclass, replace
 
-from edge_runtime.artifact import Artifact
-from edge_runtime.artifact_file import fingerprint
-from edge_runtime.assembly import Assembler
+from edge_runtime.artifact.file import fingerprint
+from edge_runtime.artifact.model import Artifact
 from edge_runtime.config.monitor import MonitorSettings, Source
 from edge_runtime.errors import CusumError, printable, suggest
+from edge_runtime.ingest.assembly import Assembler
+from edge_runtime.ingest.reader import Field, Layout
 from edge_runtime.mqtt.topics import check_name, stream_name, wildcards
-from edge_runtime.payloads.reader import Field, Layout
 
 
 @dataclass(frozen=True, eq=False)

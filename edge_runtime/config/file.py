@@ -5,13 +5,14 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from edge_runtime.artifact_file import load
-from edge_runtime.config.broker import Broker, read_broker
+from edge_runtime.artifact.file import load
+from edge_runtime.config.broker import read_broker
 from edge_runtime.config.feed import Plan, make_plan
 from edge_runtime.config.keys import read_update_key
 from edge_runtime.config.monitor import MonitorSettings, read_monitor
 from edge_runtime.config.table import Table, read_toml
 from edge_runtime.errors import CusumError, printable
+from edge_runtime.mqtt.broker import Broker
 from edge_runtime.mqtt.topics import Topics, check_name, check_prefix
 
 if TYPE_CHECKING:

@@ -8,9 +8,9 @@ from typing import Any
 
 from edge_runtime.config.table import Table
 from edge_runtime.errors import CusumError, suggest
+from edge_runtime.ingest.formats import FORMATS
+from edge_runtime.ingest.reader import Layout, Where
 from edge_runtime.mqtt.topics import check_filter, check_name
-from edge_runtime.payloads.formats import FORMATS
-from edge_runtime.payloads.reader import Layout, Where
 
 _PLAIN = Layout()
 _SHARED_KEYS = ("topic", "where", "hold", *(field.name for field in fields(Layout)))

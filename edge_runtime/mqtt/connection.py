@@ -7,12 +7,12 @@ import time
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from edge_runtime.config.broker import Broker
+from edge_runtime.host.notices import Notices
+from edge_runtime.mqtt.broker import Broker
 from edge_runtime.mqtt.link import Identity, Link
 from edge_runtime.mqtt.redeliveries import Redeliveries
 from edge_runtime.mqtt.topics import fewest
 from edge_runtime.mqtt.wire import REDELIVERED, RETAIN
-from edge_runtime.notices import Notices
 
 _WINDOW = 32  # messages sent and not yet acknowledged
 _FIRST_RETRY, _LONGEST_RETRY = 0.2, 5.0

@@ -10,7 +10,7 @@ from typing import Any
 import paho.mqtt.client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 
-from edge_runtime.config.broker import Broker
+from edge_runtime.mqtt.broker import Broker
 from edge_runtime.mqtt.wire import REDELIVERED, Deliver, Wire
 
 _KEEPALIVE = 30

@@ -6,14 +6,14 @@ import time
 from math import inf
 from pathlib import Path
 
-from edge_runtime.artifact_file import load
+from edge_runtime.artifact.file import load
 from edge_runtime.config.feed import Feed, make_feed, make_plan
 from edge_runtime.config.file import Config
 from edge_runtime.config.monitor import MonitorSettings
 from edge_runtime.errors import CusumError
+from edge_runtime.host.notices import Notices, log
 from edge_runtime.mqtt.connection import Listener
 from edge_runtime.mqtt.topics import escape
-from edge_runtime.notices import Notices, log
 from edge_runtime.recorder.survey import Survey
 from edge_runtime.recorder.table import Table
 from edge_runtime.service.router import Router

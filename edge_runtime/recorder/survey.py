@@ -8,10 +8,10 @@ from statistics import median_low
 
 from edge_runtime.config.feed import Feed, make_feed
 from edge_runtime.config.monitor import MonitorSettings, Source
+from edge_runtime.ingest.fields import number
+from edge_runtime.ingest.formats import BadPayload
+from edge_runtime.ingest.reader import TIME_FIELDS, Field, Reader
 from edge_runtime.mqtt.topics import match, wildcards
-from edge_runtime.payloads.fields import number
-from edge_runtime.payloads.formats import BadPayload
-from edge_runtime.payloads.reader import TIME_FIELDS, Field, Reader
 
 MAX_CHANNELS = 2000
 _ROUNDS, _TIMED = 4, 16  # messages of one topic: how many end the wait for others, and how many are timed

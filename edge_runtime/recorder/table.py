@@ -5,10 +5,10 @@ import io
 import time
 from pathlib import Path
 
-from edge_runtime.assembly import Sample
 from edge_runtime.config.feed import Feed
 from edge_runtime.errors import CusumError
-from edge_runtime.files import write_atomically
+from edge_runtime.host.files import write_atomically
+from edge_runtime.ingest.assembly import Sample
 from edge_runtime.service.health import Silence
 from edge_runtime.service.router import Intake
 from edge_runtime.times import describe_duration, rfc3339

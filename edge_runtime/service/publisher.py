@@ -9,8 +9,8 @@ from typing import Any
 
 import msgpack
 
+from edge_runtime.host.notices import Notices
 from edge_runtime.mqtt.connection import Connection
-from edge_runtime.notices import Notices
 from edge_runtime.service.store import Store
 
 Payload = dict[str, Any]

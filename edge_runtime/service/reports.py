@@ -7,9 +7,9 @@ from math import inf
 from types import MethodType
 
 from edge_runtime.config.file import Config
-from edge_runtime.events import Event
+from edge_runtime.detect.events import Event
+from edge_runtime.host.notices import Notices
 from edge_runtime.mqtt.topics import Topics
-from edge_runtime.notices import Notices
 from edge_runtime.service.discovery import ENTITIES, announcement
 from edge_runtime.service.publisher import Payload, Publisher
 from edge_runtime.service.stream import Stream

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from zlib import crc32
 
-from edge_runtime.assembly import Sample
 from edge_runtime.config.feed import Feed
+from edge_runtime.host.notices import Notices
+from edge_runtime.ingest.assembly import Sample
+from edge_runtime.ingest.formats import BadPayload
+from edge_runtime.ingest.reader import Reader, Readings, Report
 from edge_runtime.mqtt.topics import MAX_NAME, Topics, match, stream_name
-from edge_runtime.notices import Notices
-from edge_runtime.payloads.formats import BadPayload
-from edge_runtime.payloads.reader import Reader, Readings, Report
 
 _CACHED_BYTES = 16 << 20  # for the routes of topics seen so far
 _ROUTE_BYTES = 400

@@ -4,12 +4,14 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+from edge_runtime.artifact.update import update_id
 from edge_runtime.config.feed import Plan
 from edge_runtime.config.file import Config
 from edge_runtime.errors import CusumError, suggest
+from edge_runtime.host.interrupts import Signals
+from edge_runtime.host.notices import Notices, log
 from edge_runtime.mqtt.connection import Connection, Listener
 from edge_runtime.mqtt.topics import Topics, match
-from edge_runtime.notices import Notices, log
 from edge_runtime.service import session, state_dir, systemd
 from edge_runtime.service.publisher import Payload, Publisher, encode
 from edge_runtime.service.reports import Reports
@@ -18,8 +20,6 @@ from edge_runtime.service.status import Status, running
 from edge_runtime.service.store import Store, stored_keys
 from edge_runtime.service.streams import Streams
 from edge_runtime.service.updates import Updates
-from edge_runtime.signals import Signals
-from edge_runtime.update import update_id
 
 CHECKPOINT = 60.0  # seconds between writes while no event comes
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from edge_runtime.config.file import Config
 from edge_runtime.errors import CusumError
-from edge_runtime.files import write_atomically
+from edge_runtime.host.files import write_atomically
 from edge_runtime.mqtt.topics import escape
 
 SYSTEM = Path("/var/lib/cusum-edge")

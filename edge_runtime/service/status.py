@@ -5,14 +5,14 @@ from collections import Counter
 from collections.abc import Callable
 from itertools import islice
 
-from edge_runtime.artifact_file import FORMAT_VERSION
+from edge_runtime.artifact.file import FORMAT_VERSION
+from edge_runtime.artifact.update import key_id
 from edge_runtime.config.feed import Plan
-from edge_runtime.notices import Notices
+from edge_runtime.host.notices import Notices
 from edge_runtime.service.publisher import Payload, Publisher
 from edge_runtime.service.reports import Reports
 from edge_runtime.service.streams import Streams
 from edge_runtime.times import rfc3339
-from edge_runtime.update import key_id
 from edge_runtime.version import __version__
 
 TRAFFIC = ("messages", "samples", "events", "repeats")

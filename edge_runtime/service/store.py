@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from pathlib import Path
 
-from edge_runtime.notices import Notices
+from edge_runtime.host.notices import Notices
 
 FILE_NAME = "state.db"
 VERSION = 1

@@ -10,11 +10,11 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from edge_runtime.assembly import Sample
 from edge_runtime.config.feed import Plan
-from edge_runtime.events import Event
-from edge_runtime.monitor import Monitor
-from edge_runtime.payloads.reader import Readings
+from edge_runtime.detect.events import Event
+from edge_runtime.detect.monitor import Monitor
+from edge_runtime.ingest.assembly import Sample
+from edge_runtime.ingest.reader import Readings
 from edge_runtime.service.health import Coverage, Pace, Silence
 from edge_runtime.service.router import Intake
 from edge_runtime.times import rfc3339

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from typing import cast
 
 from edge_runtime.config.feed import Feed, Plan
-from edge_runtime.events import Event
+from edge_runtime.detect.events import Event
+from edge_runtime.host.notices import Notices
 from edge_runtime.mqtt.topics import stream_name
-from edge_runtime.notices import Notices
 from edge_runtime.service.reports import Reports
 from edge_runtime.service.router import Intake
 from edge_runtime.service.store import Store

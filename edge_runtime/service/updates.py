@@ -5,14 +5,14 @@ from functools import partial
 
 import msgpack
 
-from edge_runtime.artifact import Artifact
-from edge_runtime.artifact_file import decode, fingerprint
+from edge_runtime.artifact.file import decode, fingerprint
+from edge_runtime.artifact.model import Artifact
+from edge_runtime.artifact.update import NO_KEY, Update, key_id, update_id, verify
 from edge_runtime.config.feed import Plan, make_plan
 from edge_runtime.config.file import Config
 from edge_runtime.errors import CusumError
-from edge_runtime.notices import log
+from edge_runtime.host.notices import log
 from edge_runtime.service.store import Store
-from edge_runtime.update import NO_KEY, Update, key_id, update_id, verify
 
 _KEPT = 5  # artifacts of one name, for going back
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from designer.design import Curve, Design, Outlook
-from edge_runtime.artifact import Artifact, Detector, Guarantee
+from edge_runtime.artifact.model import Artifact, Detector, Guarantee
 
 EPOCH = 1772359200  # 2026-03-01T10:00:00Z
 

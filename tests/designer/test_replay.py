@@ -6,8 +6,8 @@ from click.testing import CliRunner
 from designer.cli import main
 from designer.replay import replay
 from edge_runtime import Monitor
-from edge_runtime.artifact import Condition
-from edge_runtime.artifact_file import save
+from edge_runtime.artifact.file import save
+from edge_runtime.artifact.model import Condition
 from tests.designer.designs import rising, step
 
 CHANNELS = ["flow", "pressure"]

@@ -1,0 +1,1 @@
+"""One CUSUM in isolation: the distribution of its increment, and its mean run length."""

@@ -1,0 +1,170 @@
+"""Mean run lengths of S ← max(S, 0) + g from S = 0 until S ≥ b, for independent increments g.
+
+A run is a string of excursions above zero, so its mean length is that of one excursion over the chance
+that one reaches b. Both come from a well-conditioned system whose terms are all positive, so the chance
+keeps its digits at 10⁻¹² and far below, where the equation for the run length itself has lost them all.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+from scipy.linalg import solve, toeplitz
+from scipy.optimize import brentq
+
+from designer.cusum.distributions import Law
+from edge_runtime.arrays import Array
+
+Tails = Callable[[Array], Array]  # x → the rows P(g < x) and P(g ≥ x)
+
+_TOLERANCE = 1e-5  # on the logarithm of a run length
+_MOST_CELLS = 1024
+_FAR = 24  # steps between 0 and b, beyond which the run length follows its asymptote
+_NEVER = 1e300
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+
+
+@lru_cache(maxsize=64)
+def run_length(law: Law, b: float, cap: float | None = None) -> float:
+    """The ARL under a normal law, and the delay under a changed one. `cap` limits each increment."""
+    far = _FAR * _stride(law)
+    if b > far and (cap is None or cap > far / 3):
+        return _extrapolated(law, b, far)
+
+    def tails(x: Array) -> Array:
+        return np.where(x > (math.inf if cap is None else cap * (1 + 1e-9)), [[1.0], [0.0]], law.tails(x))
+
+    if b <= 0:
+        return 1 / max(float(tails(np.array([b]))[1, 0]), 1 / _NEVER)
+    if cap is None:
+        return _refined(_halving(tails, b, _cells(law, b)))
+    # The run length jumps at b − cap, b − 2 cap, …. With nodes there, the error is of the first order.
+    parts = Fraction(cap / b).limit_denominator(64).denominator
+    cells = parts * math.ceil(min(_cells(law, b), _MOST_CELLS // 8) / parts)
+    return _refined(2 * fine - coarse for coarse, fine in pairwise(_halving(tails, b, cells)))
+
+
+@lru_cache(maxsize=16)
+def threshold(law: Law, arl: float) -> float:
+    """The b whose run length is `arl`. It is zero or less if one sample is enough to tell."""
+
+    def excess(b: float) -> float:
+        return _excess(run_length(law, b), arl)
+
+    if excess(0) >= 0:
+        near, far = 0.0, -law.deviation()
+    else:
+        near, far = 0.0, math.log(arl) / law.exponent if law.exponent > 0 else law.deviation()
+    while excess(far) * far < 0:
+        near, far = far, 2 * far
+    return float(brentq(excess, near, far, xtol=1e-15 * abs(far), rtol=1e-7 if far > 0 else 1e-14))
+
+
+def capped_threshold(law: Law, arl: float, share: float, low: float, high: float) -> float:
+    """The b between `low` and `high` whose run length is `arl`, with increments capped at share · b."""
+
+    def excess(b: float) -> float:
+        return _excess(run_length(law, b, share * b), arl)
+
+    if excess(low) >= 0 or excess(high) <= 0:
+        return low if excess(low) >= 0 else high
+    return float(brentq(excess, low, high, rtol=1e-7))
+
+
+def overshoot(law: Law, b: float) -> float:
+    """The mean of S − b at the alarm."""
+    b = min(b, _FAR * _stride(law))
+    if b <= 0:
+        return _stop_loss(law, b) / max(float(law.tails([b])[1][0]), 1 / _NEVER)
+    cells = min(8 * _cells(law, b), _MOST_CELLS // 2)
+    kernel, crossing, by_cell = _excursion(lambda x: np.array(law.tails(x)), b, cells)
+    beyond = _stop_loss(law, b) + np.append(0, np.cumsum(by_cell[::-1])) * b / cells
+    chance, excess = solve(np.eye(cells + 1) - kernel, np.column_stack([crossing, beyond]))[0]
+    return float(excess / chance)
+
+
+def _excess(length: float, arl: float) -> float:
+    """Zero once the two are as near as they are known, which ends a search."""
+    excess = math.log(length / arl)
+    return excess if abs(excess) > _TOLERANCE / 5 else 0.0
+
+
+def _stride(law: Law) -> float:
+    """A long step of S, on an ordinary excursion or on a rare one."""
+    return abs(law.mean) + max(law.deviation(), law.deviation(law.exponent))
+
+
+def _cells(law: Law, b: float) -> int:
+    return int(np.clip(2 ** math.ceil(math.log2(2 * b / law.deviation())), 32, _MOST_CELLS // 4))
+
+
+def _halving(tails: Tails, b: float, cells: int) -> Iterator[float]:
+    """Logarithms of the run length, on finer and finer grids."""
+    while cells < 1.5 * _MOST_CELLS:
+        yield _log_run_length(tails, b, cells)
+        cells *= 2
+
+
+def _refined(logs: Iterator[float]) -> float:
+    """Go on until Richardson's extrapolation settles. If it never does, err on the low side."""
+    for before, estimate in pairwise((4 * fine - coarse) / 3 for coarse, fine in pairwise(logs)):
+        if abs(estimate - before) < _TOLERANCE:
+            return math.exp(min(estimate, math.log(_NEVER)))
+    return math.exp(max(min(estimate - abs(estimate - before) / 2, math.log(_NEVER)), 0))
+
+
+def _log_run_length(tails: Tails, b: float, cells: int) -> float:
+    kernel, crossing, _ = _excursion(tails, b, cells)
+    sides = np.column_stack([np.ones(cells + 1), crossing])
+    length, chance = np.linalg.solve(np.eye(cells + 1) - kernel, sides)[0]
+    return math.log(length / max(chance, length / _NEVER))
+
+
+def _excursion(tails: Tails, b: float, cells: int) -> tuple[Array, Array, Array]:
+    """One step from each node of a grid on [0, b], for functions that are linear between the nodes.
+
+    Returns the weights of the next node, the chance of reaching b, and the mean of P(g ≥ x) over each cell.
+    """
+    edges = np.linspace(-b, b, 2 * cells + 1)
+    inside = edges[:-1, None] + (_NODES + 1) / 2 * (b / cells)
+    at_edge, in_cell = tails(edges), tails(inside.ravel()).reshape(2, *inside.shape) @ _WEIGHTS / 2
+    hats = np.pad(_between(in_cell[:, :-1], in_cell[:, 1:]), 1)
+    kernel = toeplitz(hats[cells::-1], hats[cells:])
+    kernel[:, 0] = _between(at_edge[:, :-1], in_cell)[cells::-1]
+    kernel[:, -1] = _between(in_cell, at_edge[:, 1:])[cells - 1 :][::-1]
+    return kernel, at_edge[1, cells:][::-1], in_cell[1, cells:]
+
+
+def _between(low: Array, high: Array) -> Array:
+    """The mass between two points, as a difference of whichever tail is smaller."""
+    return np.where(high[0] < 0.5, high[0] - low[0], low[1] - high[1]).clip(0)
+
+
+def _stop_loss(law: Law, x: float) -> float:
+    """E max(g − x, 0)."""
+    size = law.deviation()
+    gaps = np.append(0, np.geomspace(1e-9 * size, max(law.mean - x, 0) + 200 * size, 2000))
+    above = law.tails(x + gaps)[1]
+    return float(np.diff(gaps) @ (above[:-1] + above[1:]) / 2)
+
+
+def _extrapolated(law: Law, b: float, far: float) -> float:
+    """By renewal theory the run length tends to A exp(θb) + b / mean + C. Two solutions give A and C."""
+    start, theta = 0.6 * far, law.exponent
+    first, second = run_length(law, start), run_length(law, far)
+    if second > _NEVER / 10 or theta * (b - start) > 600:
+        return _NEVER
+
+    def growth(x: float) -> float:
+        return math.expm1(theta * x) / theta if theta else x
+
+    def bend(x: float) -> float:
+        if abs(theta * x) > 1e-5:
+            return (x - growth(x)) / law.mean
+        return (x / law.deviation()) ** 2
+
+    slope = (second - first - bend(far - start)) / growth(far - start)
+    return min(first + bend(b - start) + slope * growth(b - start), _NEVER)

@@ -1,0 +1,1 @@
+"""From a normal and a changed set to a certified detector and its threshold."""

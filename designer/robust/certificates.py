@@ -1,0 +1,86 @@
+"""Bounds over a whole family, computed from an increment's final numbers and nothing that found them."""
+
+import math
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from designer.robust.detectors.increment import Increment
+from designer.robust.matrices import is_semidefinite, root, symmetric
+from designer.robust.sets.family import Family
+from designer.robust.sets.peak import peak
+from designer.robust.sets.spectrum import majorant
+from edge_runtime.arrays import Array
+
+
+def greatest_mean(g: Increment, family: Family) -> float:
+    """At least E g, for every member."""
+    noise = 0.0 if g.H is None else family.covariances.support(g.H).bound / 2
+    return g.offset + peak(family.means, g.H, g.h).bound + noise
+
+
+def log_mgf(g: Increment, family: Family) -> float:
+    """At least log E exp(g), for every member. The noise that all members share is integrated exactly."""
+    if g.H is None or family.covariances.known:
+        return _bound(g, family, None)
+    if family.covariances.corners and is_semidefinite(g.H):  # then it is convex in the covariance
+        return max(_at_covariance(g, family, corner) for corner in family.covariances.corners)
+    floor = family.covariances.floor
+    shared = np.isfinite(floor).all() and is_semidefinite(floor)
+    bound = _bound(g, family, floor if shared else None)
+    return min(bound, _by_spectrum(g, family)) if family.covariances.narrow and bound < math.inf else bound
+
+
+def paper_bound(g: Increment, family: Family) -> float:
+    """The paper's Φ, which is also at least log E exp(g)."""
+    delta, bound = family.covariances.delta, _bound(g, family, None)
+    if g.H is None or not delta:
+        return bound
+    values = np.linalg.eigvalsh(family.covariances.metric.whiten_form(g.H))
+    room = 1 - np.abs(values).max()
+    return bound + float(delta * (2 + delta) * (values @ values) / (2 * room)) if room > 0 else math.inf
+
+
+def _bound(g: Increment, family: Family, shared: Array | None) -> float:
+    """Φ without its δ term, which is not needed.
+
+    Adding noise to bring a covariance up to Θ* spreads g about its mean, and by Jensen's inequality that can
+    only raise E exp(g − E g). `shared` is a matrix below every covariance.
+    """
+    covariances = family.covariances
+    if g.H is None:
+        return greatest_mean(g, family) + covariances.variance(g.h) / 2
+    level = _at_covariance(g, family, covariances.ceiling)
+    part = g if shared is None else smoothed(g, shared)
+    if covariances.known or part is None or part.H is None:
+        return level
+    return level + (covariances.support(part.H).bound - float(np.vdot(part.H, covariances.ceiling))) / 2
+
+
+def _by_spectrum(g: Increment, family: Family) -> float:
+    """Of log E exp(g), the determinant's part is Schur-convex in the weights, and the rest grows with Θ."""
+    assert g.H is not None
+    ceiling = family.covariances.ceiling
+    weights, wary = majorant(family.covariances, g.H), g.principal(ceiling)[0]
+    if weights.max(initial=0) >= 1:
+        return math.inf
+    return _at_covariance(g, family, ceiling) + float(np.log1p(-wary).sum() - np.log1p(-weights).sum()) / 2
+
+
+def _at_covariance(g: Increment, family: Family, covariance: Array) -> float:
+    smooth = smoothed(g, covariance)
+    return smooth.offset + peak(family.means, smooth.H, smooth.h).bound if smooth else math.inf
+
+
+def smoothed(g: Increment, covariance: Array) -> Increment | None:
+    """The quadratic z ↦ log E exp g(z + noise), for Gaussian noise of this covariance. None if infinite."""
+    assert g.H is not None
+    factor = root(covariance)
+    try:
+        room = np.linalg.cholesky(np.eye(len(factor)) - factor.T @ g.H @ factor)
+    except np.linalg.LinAlgError:
+        return None
+    slopes = solve_triangular(room, factor.T @ np.column_stack([g.H, g.h]), lower=True)
+    extra = symmetric(slopes.T @ slopes)  # [H, h]ᵀ (covariance⁻¹ − H)⁻¹ [H, h]
+    offset = g.offset + extra[-1, -1] / 2 - np.log(np.diagonal(room)).sum()
+    return Increment(g.h + extra[:-1, -1], g.H + extra[:-1, :-1], float(offset))

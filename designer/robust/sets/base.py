@@ -1,0 +1,144 @@
+"""What every set offers. The defaults use a solver; a kind overrides them where it has a closed form."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from designer.progress import stage
+from designer.robust.matrices import sizes
+from edge_runtime.arrays import Array
+
+if TYPE_CHECKING:
+    from designer.robust.sets.conic import ConicSet
+
+MOST_SOLVED = 60  # channels, up to which a semidefinite program is solved in reasonable time
+
+
+class Extreme(NamedTuple):
+    bound: float  # no member goes beyond it
+    member: Array  # one that comes close; the bound does not rest on it
+
+
+class Empty(Exception):
+    """The set has no member."""
+
+
+def _same(x: Array) -> Array:
+    return x
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A set as the affine image `member` of one that is easy to `project` on. `pull` is the adjoint."""
+
+    start: Array
+    project: Callable[[Array], Array]
+    member: Callable[[Array], Array] = _same
+    pull: Callable[[Array], Array] = _same
+
+
+class ConvexSet(ABC):
+    """A closed convex set of vectors, or of symmetric matrices."""
+
+    shape: tuple[int, ...]
+
+    @abstractmethod
+    def standardised(self, center: Array, scale: Array) -> "ConvexSet":
+        """The set of (x − center) / scale, entry by entry."""
+
+    @abstractmethod
+    def constraints(self, x: Any) -> list[Any]:
+        """cvxpy constraints that hold the expression x in the set."""
+
+    def shifted(self, center: Array) -> "ConvexSet":
+        return self.standardised(center, np.ones(self.shape))
+
+    def support(self, direction: Array) -> Extreme:
+        """The greatest inner product of a member with `direction`."""
+        return self.conic.support(direction)
+
+    def admissible(self, direction: Array) -> Array:
+        """The nearest direction in which the set is bounded, as far as that can be told without a solver."""
+        return direction
+
+    def part(self, entries: Any) -> "ConvexSet | None":
+        """The set of x[entries], where that is as simple as this one."""
+        return None
+
+    def chart(self) -> Chart | None:
+        return None
+
+    @cached_property
+    def anchor(self) -> Array:
+        """A point in the middle. Raises Empty."""
+        point = self.hint()
+        for _ in range(2):  # a solver's error is relative, so a large offset takes a second pass
+            if (step := self.shifted(point).conic.member()) is None:
+                raise Empty
+            point = point + step
+        return point
+
+    def hint(self) -> Array:
+        """A point in or near the set, found without a solver."""
+        return self.anchor
+
+    @cached_property
+    def extent(self) -> tuple[Array, Array]:
+        """Lower and upper bounds on each entry."""
+        lower, upper = np.empty(self.shape), np.empty(self.shape)
+        places = [place for place in np.ndindex(self.shape) if place <= place[::-1]]
+        with stage("Exploring a set", total=len(places)) as advance:
+            for place in places:
+                unit = np.zeros(self.shape)
+                unit[place] = 1
+                lower[place] = lower[place[::-1]] = -self.support(-unit).bound
+                upper[place] = upper[place[::-1]] = self.support(unit).bound
+                advance(1)
+        return lower, upper
+
+    @cached_property
+    def conic(self) -> "ConicSet":
+        from designer.robust.sets.conic import ConicSet
+
+        return ConicSet(self.constraints, self.shape)
+
+    # For sets of vectors
+
+    @property
+    def limited(self) -> NDArray[np.bool_]:
+        """Which channels have both a lower and an upper limit."""
+        return np.isfinite(self.extent[0]) & np.isfinite(self.extent[1])
+
+    def span(self) -> Array | None:
+        """Columns that span the differences of members, if the set lies askew in fewer dimensions."""
+        return None
+
+    def cuts(self, mean: Any, square: Any) -> list[Any]:
+        """Constraints beyond the bounding box that hold whenever `mean` is a member x and `square` is xxᵀ."""
+        return []
+
+    # For sets of matrices
+
+    def ceilings(self) -> list[Array]:
+        """Matrices that are each above every member, in the positive semidefinite order."""
+        middle, margin = self._gershgorin()
+        return [middle + margin]
+
+    def floors(self) -> list[Array]:
+        """Every member is above some average of these matrices."""
+        middle, margin = self._gershgorin()
+        return [middle - margin]
+
+    def enclosures(self) -> list[tuple[Array, Array]]:
+        """Pairs (C, t) with ‖(X − C) / ttᵀ‖ ≤ 1 in the Frobenius norm for every member X."""
+        return []
+
+    def _gershgorin(self) -> tuple[Array, Array]:
+        lower, upper = self.extent
+        size = sizes(upper)
+        return (lower + upper) / 2, np.diag((upper - lower) / 2 @ (1 / size) * size)

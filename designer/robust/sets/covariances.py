@@ -1,0 +1,119 @@
+"""The positive semidefinite members of a set of matrices, and the bounds on them that the methods need."""
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from designer.robust.matrices import Metric, is_definite, is_semidefinite, positive_part, variance_along
+from designer.robust.sets.base import MOST_SOLVED, ConvexSet, Empty, Extreme
+from designer.robust.sets.flat import Hull, Point, join
+from edge_runtime.arrays import Array
+
+if TYPE_CHECKING:
+    from designer.robust.sets.conic import ConicSet
+
+
+class Covariances:
+    def __init__(self, matrices: ConvexSet) -> None:
+        self.matrices = matrices
+
+    @property
+    def known(self) -> bool:
+        return isinstance(self.matrices, Point)
+
+    @property
+    def bounded(self) -> bool:
+        return bool(np.isfinite(self.ceiling).all())
+
+    def scaled(self, scale: Array) -> "Covariances":
+        """The covariances of x / scale."""
+        return Covariances(self.matrices.standardised(np.zeros(self.matrices.shape), np.outer(scale, scale)))
+
+    def constraints(self, x: Any) -> list[Any]:
+        return self.matrices.constraints(x) + ([] if self._all_semidefinite else [x >> 0])
+
+    def support(self, direction: Array) -> Extreme:
+        if self.matrices.chart() is None:
+            extreme = self.conic.support(direction)
+        else:
+            extreme = self.matrices.support(direction)
+            if self._all_semidefinite or is_semidefinite(extreme.member):
+                return extreme
+            if len(direction) <= MOST_SOLVED:  # else the bound that ignores semidefiniteness has to do
+                extreme = min(extreme, self.conic.support(direction), key=lambda found: found.bound)
+        return Extreme(extreme.bound, positive_part(extreme.member))
+
+    def variance(self, direction: Array) -> float:
+        """The greatest variance of directionᵀx."""
+        if self.known:
+            return variance_along(direction, self.ceiling)
+        return self.support(np.outer(direction, direction)).bound
+
+    def support_of(self, direction: Any) -> Any:
+        """The support function as a cvxpy expression."""
+        import cvxpy as cp
+
+        if isinstance(self.matrices, Point | Hull) and self._all_semidefinite:
+            rows = np.array([point.ravel() for point in self.matrices.floors()])
+            return cp.max(rows @ cp.vec(direction, order="C"))
+        return self.conic.support_of(direction)
+
+    @cached_property
+    def anchor(self) -> Array:
+        """A member. Raises Empty."""
+        if is_semidefinite(self.matrices.anchor):
+            return self.matrices.anchor
+        if not is_semidefinite(self.ceiling) or (member := self.conic.member()) is None:
+            raise Empty
+        return positive_part(member)
+
+    @cached_property
+    def ceiling(self) -> Array:
+        """The paper's Θ*: above every member. It is not finite unless the set is `bounded`."""
+        ceilings = self.matrices.ceilings()
+        return ceilings[0] if len(ceilings) == 1 else min(ceilings, key=_volume)
+
+    @property
+    def corners(self) -> list[Array]:
+        """The matrices of which the set is the hull, if it was given so."""
+        return (
+            list(self.matrices.points) if isinstance(self.matrices, Hull) and self._all_semidefinite else []
+        )
+
+    @property
+    def narrow(self) -> bool:
+        """Whether more is known of the members than that they lie between the floor and the ceiling."""
+        return bool(self.corners or self.matrices.enclosures())
+
+    @cached_property
+    def floor(self) -> Array:
+        """Below every member."""
+        return -join([-floor for floor in self.matrices.floors()])
+
+    @cached_property
+    def metric(self) -> Metric:
+        return Metric(self.ceiling)
+
+    @cached_property
+    def delta(self) -> float:
+        """The paper's δ: 1 − √λ, for the least eigenvalue λ of a member where Θ* is the identity."""
+        if self.known:
+            return 0.0
+        least = min(np.linalg.eigvalsh(self.metric.whiten(floor))[0] for floor in self.matrices.floors())
+        return 1 - math.sqrt(np.clip(least, 0, 1))
+
+    @cached_property
+    def conic(self) -> "ConicSet":
+        from designer.robust.sets.conic import ConicSet
+
+        return ConicSet(self.constraints, self.matrices.shape)
+
+    @cached_property
+    def _all_semidefinite(self) -> bool:
+        return self.matrices.chart() is not None and all(map(is_semidefinite, self.matrices.floors()))
+
+
+def _volume(matrix: Array) -> float:
+    return float(np.linalg.slogdet(matrix)[1]) if is_definite(matrix) else -math.inf

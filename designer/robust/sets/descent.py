@@ -1,0 +1,76 @@
+"""The spectral projected gradient method, for smooth functions on sets that are easy to project on."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+
+from designer.robust.sets.base import Chart
+from edge_runtime.arrays import Array
+
+Objective = Callable[..., tuple[float, Sequence[Array]]]  # members → the value, and a gradient for each
+
+
+def descend(
+    objective: Objective,
+    charts: Sequence[Chart],
+    tolerance: float,
+    steps: int,
+    settled: Callable[..., bool] | None = None,
+) -> list[Array]:
+    """One member of each chart. The value may be infinite off its domain, though not at the start.
+
+    It stops when a unit step would move less than `tolerance` times the root of the value's size, or when
+    `settled`, which is shown the members now and then, says so.
+    """
+    cuts = np.cumsum([chart.start.size for chart in charts])[:-1]
+
+    def parts(p: Array) -> list[tuple[Chart, Array]]:
+        return [(c, part.reshape(c.start.shape)) for c, part in zip(charts, np.split(p, cuts), strict=True)]
+
+    def members(p: Array) -> list[Array]:
+        return [chart.member(part) for chart, part in parts(p)]
+
+    def project(p: Array) -> Array:
+        return np.concatenate([chart.project(part).ravel() for chart, part in parts(p)])
+
+    def evaluate(p: Array) -> tuple[float, Array]:
+        value, gradients = objective(*members(p))
+        if not math.isfinite(value):
+            return math.inf, p
+        return value, np.concatenate([c.pull(g).ravel() for c, g in zip(charts, gradients, strict=True)])
+
+    start = np.concatenate([chart.start.ravel() for chart in charts])
+    for number, p in enumerate(islice(_iterates(evaluate, project, start, tolerance), steps + 1), 1):
+        if settled and number % 5 == 0 and settled(*members(p)):
+            break
+    return members(p)
+
+
+def _iterates(
+    evaluate: Callable[[Array], tuple[float, Array]],
+    project: Callable[[Array], Array],
+    p: Array,
+    tolerance: float,
+) -> Iterator[Array]:
+    yield p
+    value, gradient = evaluate(p)
+    recent, length = deque([value], maxlen=10), 1.0
+    while math.isfinite(value):
+        move = project(p - length * gradient) - p
+        if np.linalg.norm(move) <= min(length, 1) * (tolerance * math.sqrt(abs(value)) + 1e-15):
+            break
+        for _ in range(50):
+            value, after = evaluate(p + move)
+            if value <= max(recent) + 1e-4 * (gradient @ move) + 1e-15 * abs(recent[-1]):
+                break
+            move /= 3
+        else:
+            break
+        bend = move @ (after - gradient)
+        length = float(np.clip(move @ move / bend, 1e-14, 1e10)) if bend > 0 else min(10 * length, 1e10)
+        p, gradient = p + move, after
+        recent.append(value)
+        yield p

@@ -1,0 +1,31 @@
+"""Gaussian laws, one or many."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from designer.robust.sets.base import ConvexSet
+from designer.robust.sets.covariances import Covariances
+from designer.robust.sets.flat import Point
+from edge_runtime.arrays import Array
+
+
+class Member(NamedTuple):
+    mean: Array
+    covariance: Array
+
+
+@dataclass(frozen=True)
+class Family:
+    """The laws with a mean in one set and a covariance in the other."""
+
+    means: ConvexSet
+    covariances: Covariances
+
+    @property
+    def known(self) -> bool:
+        return isinstance(self.means, Point) and self.covariances.known
+
+    @property
+    def projectable(self) -> bool:
+        """Whether the covariances are easy to project on, as the fast paths need."""
+        return self.covariances.matrices.chart() is not None

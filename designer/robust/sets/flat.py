@@ -1,0 +1,184 @@
+"""Sets with flat sides: a point, a box, the hull of some points, a polytope."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.optimize import nnls
+
+from designer.robust.matrices import Metric, positive_part, sizes, spectral, symmetric
+from designer.robust.sets.base import Chart, ConvexSet, Extreme
+from edge_runtime.arrays import Array
+
+_WIDE = 1e6  # standard deviations: a side this far away is a way of writing "no limit"
+_MOST_PRODUCTS = 80  # sides of a polytope whose products are still worth a constraint each
+
+
+class Point(ConvexSet):
+    def __init__(self, value: Array) -> None:
+        self.shape, self.anchor, self.extent = value.shape, value, (value, value)
+
+    def standardised(self, center: Array, scale: Array) -> "Point":
+        return Point((self.anchor - center) / scale)
+
+    def part(self, entries: Any) -> "Point":
+        return Point(self.anchor[entries])
+
+    def constraints(self, x: Any) -> list[Any]:
+        return [x == self.anchor]
+
+    def support(self, direction: Array) -> Extreme:
+        return Extreme(float(np.vdot(direction, self.anchor)), self.anchor)
+
+    def chart(self) -> Chart:
+        nothing = np.zeros(0)
+        return Chart(nothing, lambda p: p, lambda p: self.anchor, lambda gradient: nothing)
+
+    def ceilings(self) -> list[Array]:
+        return [self.anchor]
+
+    floors = ceilings
+
+
+class Box(ConvexSet):
+    def __init__(self, lower: Array, upper: Array) -> None:
+        self.shape, self.lower, self.upper, self.extent = lower.shape, lower, upper, (lower, upper)
+
+    @cached_property
+    def anchor(self) -> Array:
+        wide, anchor = self.upper - self.lower > _WIDE, np.zeros(self.shape)
+        anchor[wide] = np.clip(0, self.lower[wide] + 1, self.upper[wide] - 1)
+        anchor[~wide] = (self.lower[~wide] + self.upper[~wide]) / 2
+        return anchor
+
+    def standardised(self, center: Array, scale: Array) -> "Box":
+        return Box((self.lower - center) / scale, (self.upper - center) / scale)
+
+    def part(self, entries: Any) -> "Box":
+        return Box(self.lower[entries], self.upper[entries])
+
+    def constraints(self, x: Any) -> list[Any]:
+        own = np.triu(np.ones(self.shape, bool)) if len(self.shape) == 2 else True
+        fixed = self.lower == self.upper
+        low, high = (np.isfinite(side) & own & ~fixed for side in self.extent)
+        found = [x[low] >= self.lower[low]] if low.any() else []
+        found += [x[high] <= self.upper[high]] if high.any() else []
+        return found + ([x[fixed & own] == self.lower[fixed & own]] if fixed.any() else [])
+
+    def support(self, direction: Array) -> Extreme:
+        corner = np.select([direction > 0, direction < 0], [self.upper, self.lower], self.anchor)
+        return Extreme(float(np.vdot(direction, corner)), np.where(np.isinf(corner), self.anchor, corner))
+
+    def admissible(self, direction: Array) -> Array:
+        return np.where(np.isinf(np.where(direction > 0, self.upper, self.lower)), 0, direction)
+
+    def chart(self) -> Chart:
+        return Chart(self.anchor, lambda x: x.clip(self.lower, self.upper))
+
+    def enclosures(self) -> list[tuple[Array, Array]]:
+        middle, size = (self.lower + self.upper) / 2, sizes(self.upper)
+        return [(middle, size * np.linalg.norm((self.upper - middle) / np.outer(size, size)) ** 0.5)]
+
+
+class Hull(ConvexSet):
+    def __init__(self, points: Array) -> None:
+        self.shape, self.points, self.anchor = points.shape[1:], points, points.mean(axis=0)
+        self.extent = points.min(axis=0), points.max(axis=0)
+        self._rows = points.reshape(len(points), -1)
+
+    def standardised(self, center: Array, scale: Array) -> "Hull":
+        return Hull((self.points - center) / scale)
+
+    def part(self, entries: Any) -> "Hull":
+        return Hull(np.array([point[entries] for point in self.points]))
+
+    def constraints(self, x: Any) -> list[Any]:
+        import cvxpy as cp
+
+        weights = cp.Variable(len(self.points))
+        return [cp.vec(x, order="C") == self._rows.T @ weights, weights >= 0, cp.sum(weights) == 1]
+
+    def support(self, direction: Array) -> Extreme:
+        values = self._rows @ direction.ravel()
+        return Extreme(float(values.max()), self.points[values.argmax()])
+
+    def chart(self) -> Chart:
+        spokes = self._rows - self.anchor.ravel()
+        width = np.linalg.norm(spokes, axis=1).max()  # the weights add up to this, to be of a size with x
+        return Chart(
+            np.full(len(spokes), width / len(spokes)),
+            lambda weights: (weights - soft_threshold(weights, np.ones(len(weights)), width)).clip(0),
+            lambda weights: (weights / width @ self._rows).reshape(self.shape),
+            lambda gradient: spokes @ gradient.ravel() / width,
+        )
+
+    def span(self) -> Array | None:
+        _, widths, axes = np.linalg.svd(self.points - self.anchor, full_matrices=False)
+        kept = widths > 1e-12 * widths[0]
+        return None if kept.sum() == self.shape[0] else axes[kept].T * widths[kept]
+
+    def cuts(self, mean: Any, square: Any) -> list[Any]:
+        """By Jensen's inequality, xxᵀ is below the same average of the points' own squares."""
+        import cvxpy as cp
+
+        weights, span = cp.Variable(len(self.points)), self.span()
+        onto = np.eye(self.shape[0]) if span is None else np.linalg.pinv(span)
+        points = self.points @ onto.T
+        room = points.T @ cp.diag(weights) @ points - onto @ square @ onto.T
+        return [onto @ mean == points.T @ weights, weights >= 0, cp.sum(weights) == 1, room >> 0]
+
+    def ceilings(self) -> list[Array]:
+        return [join(list(self.points))]
+
+    def floors(self) -> list[Array]:
+        return list(self.points)
+
+
+class Polytope(ConvexSet):
+    """Ax ≤ b."""
+
+    def __init__(self, A: Array, b: Array) -> None:
+        norms = np.linalg.norm(A, axis=1)
+        norms[norms == 0] = 1
+        self.shape, self.A, self.b = A.shape[1:], A / norms[:, None], b / norms
+
+    def standardised(self, center: Array, scale: Array) -> "Polytope":
+        return Polytope(self.A * scale, self.b - self.A @ center)
+
+    def constraints(self, x: Any) -> list[Any]:
+        return [self.A @ x <= self.b]
+
+    def admissible(self, direction: Array) -> Array:
+        return self.A.T @ nnls(self.A.T, direction, maxiter=30 * len(self.A))[0]
+
+    def hint(self) -> Array:
+        return np.linalg.lstsq(self.A, self.b)[0]
+
+    def cuts(self, mean: Any, square: Any) -> list[Any]:
+        """The product of any two slacks is not negative."""
+        if not 1 < len(self.b) <= _MOST_PRODUCTS:
+            return []
+        cross = (self.A @ mean)[:, None] @ self.b[None, :]
+        products = np.outer(self.b, self.b) - cross - cross.T + self.A @ square @ self.A.T
+        size = 1 + np.abs(self.b)
+        return [(products / np.outer(size, size))[np.triu_indices(len(self.b), 1)] >= 0]
+
+
+def soft_threshold(values: Array, weights: Array, total: float) -> float:
+    """The t at which Σ weight · max(value − t · weight, 0) is `total`."""
+    order = np.argsort(-values / weights)
+    levels = (np.cumsum((weights * values)[order]) - total) / np.cumsum(weights[order] ** 2)
+    return float(levels.max())
+
+
+def join(matrices: list[Array]) -> Array:
+    """A small matrix above them all, whatever the units: the least one, if they have a common eigenbasis."""
+    if len(matrices) == 1:
+        return matrices[0]
+    middle = np.mean(matrices, axis=0)
+    size = np.outer(sizes(middle), sizes(middle))
+    metric = Metric(spectral(lambda values: np.abs(values).clip(1e-9), middle / size))
+    top, *others = sorted((metric.whiten(matrix / size) for matrix in matrices), key=np.trace, reverse=True)
+    for other in others:
+        top = top + positive_part(other - top)
+    return symmetric(metric.factor @ top @ metric.factor.T) * size

@@ -1,0 +1,58 @@
+"""Bounds on the eigenvalues of ΘH over a set of covariances Θ. They are the weights of xᵀHx's squares."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from designer.robust.matrices import is_definite, is_semidefinite, root
+from designer.robust.sets.covariances import Covariances
+from edge_runtime.arrays import Array
+
+
+def majorant(covariances: Covariances, H: Array) -> Array:
+    """Weights whose first k add up to at least the k greatest of any member, for every k up to H's rank."""
+    middle = covariances.anchor if is_definite(covariances.anchor) else covariances.ceiling
+    rising, falling = _split(H, middle)
+    count = rising.shape[1]
+    singly = _one_by_one(covariances, H, count, falling.shape[1])
+    sums = np.min([np.cumsum(singly), *_by_shape(covariances, rising, falling)], axis=0)
+    if count and falling.size:
+        most = covariances.support(rising @ rising.T).bound
+        sums = np.minimum(sums, most + np.cumsum(singly.clip(None, 0)))
+    limited = slice(-1, None) if falling.size else slice(None)  # positive weights are each within the trace
+    sums[limited] = sums[limited].clip(None, covariances.support(H).bound)
+    return np.diff(sums, prepend=0)
+
+
+def _by_shape(covariances: Covariances, rising: Array, falling: Array) -> Iterator[Array]:
+    """Partial sums: the greatest at a hull's corners, or at a ball's center plus what its radius adds."""
+    if corners := covariances.corners:
+        yield np.max([np.cumsum(_weights(rising, falling, corner)) for corner in corners], axis=0)
+    for center, sizes in covariances.matrices.enclosures():
+        reach = np.hstack(
+            [np.linalg.eigvalsh((part.T * sizes**2) @ part)[::-1] for part in (rising, falling)]
+        )
+        yield np.cumsum(_weights(rising, falling, center)) + np.sqrt(np.cumsum(reach**2))
+
+
+def _split(H: Array, covariance: Array) -> tuple[Array, Array]:
+    """R and F with H = R Rᵀ − F Fᵀ, whose columns are uncorrelated under this covariance."""
+    factor = root(covariance)
+    values, vectors = np.linalg.eigh(factor.T @ H @ factor)
+    curved = np.abs(values) > 1e-13 * np.abs(values).max()
+    forms = H @ factor @ vectors[:, curved] / np.sqrt(np.abs(values[curved]))
+    return forms[:, values[curved] > 0], forms[:, values[curved] < 0]
+
+
+def _weights(rising: Array, falling: Array, covariance: Array) -> Array:
+    """Each of their partial sums is convex in the covariance, and at least that of the true weights."""
+    up, down = (np.linalg.eigvalsh(forms.T @ covariance @ forms) for forms in (rising, falling))
+    return np.append(up[::-1], -down)
+
+
+def _one_by_one(covariances: Covariances, H: Array, positive: int, negative: int) -> Array:
+    """Each weight grows in size with the covariance."""
+    floor = covariances.floor
+    floor = floor if np.isfinite(floor).all() and is_semidefinite(floor) else np.zeros(H.shape)
+    most, least = (np.linalg.eigvalsh(f.T @ H @ f) for f in map(root, (covariances.ceiling, floor)))
+    return np.append(most[::-1][:positive], least[:negative][::-1].clip(None, 0))

@@ -1,0 +1,172 @@
+"""The statistics of one stream.
+
+Raising and clearing are one recursion, T = W + min(sign·g, cap) and W ← max(T, 0), which flips the
+detector at T ≥ level. Only the sign, the cap and the level depend on whether it is in alarm.
+"""
+
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy import fmax, maximum, minimum, putmask
+from numpy.typing import NDArray
+
+from edge_runtime.arrays import Array
+from edge_runtime.artifact.model import Detector
+from edge_runtime.detect.increments import Columns, Increments
+from edge_runtime.detect.quiet_bound import Screen
+
+Crossings = list[tuple[int, float]]  # each detector that reached its level, and its T
+
+_ALL = slice(None)
+
+# `FewCusums` tries its dot product first and looks at the readings only if the result is odd.
+warnings.filterwarnings("ignore", ".* encountered in dot", RuntimeWarning, __name__)
+
+
+class Rules:
+    """Sign, cap and level of each detector, for one choice of which are in alarm."""
+
+    def __init__(
+        self, detectors: Sequence[Detector], increments: Increments, alarmed: NDArray[np.bool_]
+    ) -> None:
+        self.alarmed, self.increments = alarmed, increments
+        self.any_alarmed = bool(alarmed.any())
+        rows = [
+            (-1.0, d.clear_cap or math.inf, d.clear) if on else (1.0, d.cap or math.inf, d.b)
+            for d, on in zip(detectors, alarmed.tolist(), strict=True)
+        ]
+        self.sign, self.cap, self.level = np.array(rows).T.copy()
+        self.easy = minimum(self.cap, self.level)  # a T below this was neither capped nor a crossing
+        self.zeros, self.all_below = np.zeros(len(rows)), b"\1" * len(rows)
+        # For `FewCusums`: all that one detector needs, with the places of its W and its start.
+        self.few = [
+            (k, len(rows) + 2 * k, (sign * h).dot, sign * offset, cap, level)
+            for k, ((h, offset), (sign, cap, level)) in enumerate(zip(increments.affine, rows, strict=False))
+        ]
+
+
+class Cusums:
+    """W for each detector, and where its excursion above zero began. A NaN increment changes nothing."""
+
+    __slots__ = ("W", "_began", "_flat", "_now", "_screen", "_values", "rules")
+
+    def __init__(self, rules: Rules, screen: Screen | None) -> None:
+        self.rules, self._screen, count = rules, screen, len(rules.level)
+        self._values = np.zeros(3 * count + 2)
+        self._flat: Any = self._values.data  # for single values, which it reads and writes far faster
+        self.W = self._values[:count]
+        # A sample's number and its time are one complex number, so that one call copies both.
+        self._began, self._now = self._values[count:-2].view(complex), self._values[-2:].view(complex)
+
+    def table(self) -> Array:
+        """Three rows: W, and the sample and the time at which its excursion began."""
+        return np.array([self.W, self._began.real, self._began.imag])
+
+    def restore(self, table: Array) -> None:
+        self.W[:], self._began.real, self._began.imag = table
+
+    def step(self, x: Array, sample: int, time: float) -> Crossings | None:
+        rules, W = self.rules, self.W
+        g = rules.increments.one(x)
+        if rules.any_alarmed:
+            g *= rules.sign
+        total = g + W
+        self._flat[-2], self._flat[-1] = sample, time
+        putmask(self._began, rules.zeros == W, self._now)
+        if (total < rules.easy).tobytes() == rules.all_below:  # several times as fast as `all`
+            fmax(total, rules.zeros, W)
+            return None
+        total = minimum(g, rules.cap) + W
+        np.copyto(W, maximum(total, 0.0), where=total == total)
+        return [(k, total.item(k)) for k in (total >= rules.level).nonzero()[0].tolist()]
+
+    def scan(self, X: Array, sample: int, times: Array, path: Array | None) -> tuple[int, Crossings]:
+        """Take rows up to and including the first crossing; `sample` numbers the first. Says how many.
+
+        `path`, if given, receives each row's greatest W ÷ level.
+        """
+        Z = self.rules.increments.centered(X)
+        head = self._screen.head(len(Z)) if self._screen and path is None else 0
+        if not (self._screen and head):
+            return self._walk(_ALL, Z, sample, times, path)
+        before = self._values.copy()
+        quiet = self._screen.quiet(Z, self.W) & ~self.rules.alarmed
+        rows, crossings = self._walk(np.flatnonzero(~quiet), Z[:head], sample, times)
+        if not crossings:
+            self.W[quiet] = 0.0
+            rows, crossings = self._walk(_ALL, Z[head:], sample + head, times[head:])
+            rows += head
+        if rows == len(Z):
+            return rows, crossings
+        self._values[:] = before  # the quiet ones are right only at the end of what was screened
+        return self.scan(X[:rows], sample, times, None)
+
+    def _walk(
+        self, some: Columns, Z: Array, sample: int, times: Array, path: Array | None = None
+    ) -> tuple[int, Crossings]:
+        rules, level = self.rules, self.rules.level[some]
+        if not len(level):
+            return len(Z), []
+        g = rules.increments.of(Z, some)
+        if rules.any_alarmed:
+            g *= rules.sign[some]
+        minimum(g, rules.cap[some], out=g)
+        W = walk(g, self.W[some], maximum(level, 0.0) + 1)
+        total = W[:-1] + g
+        crossed = total >= level
+        first = int(crossed.argmax()) // len(level)
+        rows = first + 1 if crossed[first].any() else len(g)
+        if path is not None:
+            path[:rows] = (W[1 : rows + 1] / np.where(level > 0, level, np.inf)).max(axis=1)
+        places, fresh = np.arange(len(self.W))[some], W[rows - 1 :: -1] == 0.0
+        began = fresh.any(axis=0)
+        latest = rows - 1 - fresh.argmax(axis=0)[began]
+        self.W[some] = fmax(W[rows], total[rows - 1])
+        self._began.real[places[began]], self._began.imag[places[began]] = sample + latest, times[latest]
+        last = crossed[rows - 1]
+        return rows, list(zip(places[last].tolist(), total[rows - 1, last].tolist(), strict=True))
+
+
+class FewCusums(Cusums):
+    """For a few affine detectors, where a Python loop is several times as fast as NumPy."""
+
+    __slots__ = ()
+
+    def step(self, x: Array, sample: int, time: float) -> Crossings | None:
+        flat, crossings = self._flat, None
+        for k, start, dot, offset, cap, level in self.rules.few:
+            try:
+                g = float(dot(x)) + offset
+            except (RuntimeWarning, FloatingPointError):  # where the caller has made these errors
+                g = math.nan
+            if not -1e15 < g < 1e15:  # a reading is missing or absurd, perhaps one that g does not need
+                g = self.rules.sign.item(k) * self.rules.increments.one(x).item(k)
+                if g != g:
+                    continue
+            total = flat[k]
+            if not total:
+                flat[start] = sample
+                flat[start + 1] = time
+            total += g if g < cap else cap
+            flat[k] = total if total > 0.0 else 0.0
+            if total >= level:
+                crossings = [*(crossings or ()), (k, total)]
+        return crossings
+
+
+def walk(g: Array, start: Array | float, bound: Array | float) -> Array:
+    """W before each row of g and after the last. Exact until W first exceeds `bound`.
+
+    Steps are limited to ±bound, so that one wild increment does not cost the running sum its digits.
+    """
+    W = np.empty((len(g) + 1, *g.shape[1:]))
+    W[0] = start
+    minimum(maximum(g, -bound, out=W[1:]), bound, out=W[1:])
+    W[np.isnan(W)] = 0.0
+    np.cumsum(W, axis=0, out=W)
+    floor = np.fmin.accumulate(W, axis=0)
+    W -= minimum(floor, 0.0, out=floor)
+    return W

@@ -1,0 +1,1 @@
+"""A sample becomes signals: the numbers, derived from the samples so far, that detectors watch."""
