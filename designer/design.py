@@ -16,7 +16,7 @@ class Curve:
 
 
 @dataclass(frozen=True)
-class Outlook:
+class ExpectedDelay:
     """How fast one change is found. The curves cost time, so they are worked out when called."""
 
     name: str
@@ -27,9 +27,21 @@ class Outlook:
     by_arl: Callable[[], Curve]  # x: samples between false alarms
 
 
+Outlook = ExpectedDelay
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """What size of change in one channel is found in what time, in the user's units."""
+
+    channel: str
+    text: str
+
+
 @dataclass(frozen=True)
 class Design:
     artifact: Artifact
-    outlooks: tuple[Outlook, ...]
+    outlooks: tuple[ExpectedDelay, ...]
     rests_on: tuple[str, ...]  # what the promise assumes, a sentence each
     notes: tuple[str, ...] = ()  # what else the user should know, a sentence each
+    sensitivities: tuple[Sensitivity, ...] = ()  # of a fitted spec

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from designer.progress import stage
 from designer.recordings import ReadOptions, Recording, read_recording
@@ -24,6 +25,8 @@ class Replay:
     events: tuple[Event, ...]  # `sample` and `onset_sample` are the recording's row numbers
     nearness: Array  # after each sample: 0 at rest, 1 at the threshold and during an incident
     notes: tuple[str, ...]  # the recording's, and warnings where it does not suit the artifact
+    expected: Array  # a row per sample and a column per channel; NaN where it is not known
+    unfamiliar: NDArray[np.bool_]  # the samples whose conditions the healthy recording never showed
 
     def incidents(self) -> list[tuple[Event, Event | None]]:
         """Each `raised`, with its `cleared` if there is one."""
@@ -47,24 +50,25 @@ def replay(
     samples = read_recording(
         recording, options, channels=artifact.channels, period=artifact.sample_period, hold=artifact.hold
     )
-    events, nearness = _trace(Monitor(artifact, restart=restart), samples)
+    events, nearness, expected = _trace(Monitor(artifact, restart=restart), samples)
     warnings = (f"Warning: {warning}" for warning in _mismatches(artifact, samples))
     numbered = tuple(_by_row(event, samples) for event in events)
-    return Replay(
-        artifact, samples, numbered, nearness, (*samples.notes, *warnings, *_skipped(artifact, samples))
-    )
+    notes = (*samples.notes, *warnings, *_skipped(artifact, samples))
+    return Replay(artifact, samples, numbered, nearness, notes, expected, np.zeros(len(nearness), bool))
 
 
-def _trace(monitor: Monitor, recording: Recording) -> tuple[list[Event], Array]:
+def _trace(monitor: Monitor, recording: Recording) -> tuple[list[Event], Array, Array]:
     values, times = recording.values, recording.times
     events, nearness = [], np.empty(len(values))
+    expected = np.empty(values.shape)
     with stage("Replaying", len(values)) as advance:
         for start in range(0, len(values), _BLOCK):
             block = slice(start, start + _BLOCK)
             found, nearness[block] = monitor.trace(values[block], None if times is None else times[block])
             events += found
+            expected[block] = monitor.expected()
             advance(len(values[block]))
-    return events, nearness
+    return events, nearness, expected
 
 
 def _by_row(event: Event, recording: Recording) -> Event:

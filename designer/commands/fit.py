@@ -43,6 +43,45 @@ def _range(text: str) -> tuple[float, float]:
     return float(lower or -math.inf), float(upper or math.inf)
 
 
+_OPTIONS = (
+    click.option("--every", metavar="DURATION", help="The time between false alarms, such as 30d."),
+    click.option("--arl", metavar="N", type=float, help="The same, as a number of samples."),
+    click.option("--ignore", metavar="COLUMN", multiple=True, help="Leave this column out."),
+    click.option(
+        "--when", metavar="CONDITION", help='Use only samples that meet it, such as "current > 0.5".'
+    ),
+    click.option(
+        "--allow",
+        metavar="CHANNEL=LOW:HIGH",
+        multiple=True,
+        callback=_pairs(_range, "flow=30:34 or flow=30:"),
+        help="Any level in this range is normal.",
+    ),
+    click.option(
+        "--smallest",
+        metavar="CHANNEL=SIZE",
+        multiple=True,
+        callback=_pairs(float, "flow=1.5"),
+        help="The smallest change of interest, in the channel's unit.",
+    ),
+    click.option(
+        "--fault",
+        "faults",
+        metavar="NAME=RECORDING",
+        multiple=True,
+        callback=_pairs(Path, "clog=clogged.csv", last=False),
+        help="Also watch for the change in this example, by name.",
+    ),
+)
+
+
+def fit_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the options that say how to fit. They arrive as keyword arguments for `designer.fit.fit`."""
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
 @click.command("fit")
 @click.argument(
     "recordings", metavar="RECORDING...", nargs=-1, required=True, type=click.Path(path_type=Path)
@@ -56,33 +95,8 @@ def _range(text: str) -> tuple[float, float]:
     type=click.Path(path_type=Path),
     help="The file to write.",
 )
-@click.option("--every", metavar="DURATION", help="The time between false alarms, such as 30d.")
-@click.option("--arl", metavar="N", type=float, help="The same, as a number of samples.")
 @click.option("--name", metavar="NAME", help="Names the artifact. By default it is the name of SPEC.")
-@click.option("--ignore", metavar="COLUMN", multiple=True, help="Leave this column out.")
-@click.option("--when", metavar="CONDITION", help='Use only samples that meet it, such as "current > 0.5".')
-@click.option(
-    "--allow",
-    metavar="CHANNEL=LOW:HIGH",
-    multiple=True,
-    callback=_pairs(_range, "flow=30:34 or flow=30:"),
-    help="Any level in this range is normal.",
-)
-@click.option(
-    "--smallest",
-    metavar="CHANNEL=SIZE",
-    multiple=True,
-    callback=_pairs(float, "flow=1.5"),
-    help="The smallest change of interest, in the channel's unit.",
-)
-@click.option(
-    "--fault",
-    "faults",
-    metavar="NAME=RECORDING",
-    multiple=True,
-    callback=_pairs(Path, "clog=clogged.csv", last=False),
-    help="Also watch for the change in this example, by name.",
-)
+@fit_options
 @reading_options
 def command(**arguments: Any) -> None:
     """Learn what is normal from RECORDINGs of a healthy machine, and write a spec that you can edit."""

@@ -50,9 +50,14 @@ def save(artifact: Artifact, path: str | os.PathLike[str]) -> int:
     return len(content)
 
 
+def format_of(artifact: Artifact) -> int:
+    """The oldest format that holds the artifact, which is the one that is written."""
+    return 1
+
+
 def encode(artifact: Artifact) -> bytes:
     body = _body(artifact)
-    return bytes(msgpack.packb([_MAGIC, FORMAT_VERSION, hashlib.sha256(body).digest(), body]))
+    return bytes(msgpack.packb([_MAGIC, format_of(artifact), hashlib.sha256(body).digest(), body]))
 
 
 def decode(content: bytes, place: str) -> Artifact:

@@ -78,6 +78,13 @@ class Artifact:
     filter: Filter | None = None
     condition: Condition | None = None
     hold: tuple[float, ...] | None = None  # seconds that each channel's last reading stands in; 0 for never
+    missing: tuple[tuple[float, ...], ...] | None = None  # each channel's error codes
+    given: tuple[str, ...] = ()  # the channels that are causes, such as speed, and raise nothing themselves
+
+    @property
+    def fitted(self) -> bool:
+        """Whether it was learnt from a recording."""
+        return self.filter is not None
 
     def expanded(self, detector: Detector) -> tuple[Array, Array | None, float]:
         """The detector's (h, dense H, offset) about zero, not about `center`."""

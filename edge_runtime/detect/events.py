@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from edge_runtime.times import rfc3339
@@ -22,6 +22,9 @@ class Event:
     statistic: float
     threshold: float
     reason: str | None = None
+    summary: str = ""  # one sentence for a person
+    readings: dict[str, dict[str, float | None]] = field(default_factory=dict)  # "value" and "expected"
+    superseded: bool = False  # a `cleared` that makes way for a new cause, which the next sample raises
 
     def payload(self, device: str, stream: str, artifact: str, salt: str = "") -> dict[str, Any]:
         """The alarm message. Its id follows from its content and `salt`, which tells runs apart."""
@@ -41,4 +44,7 @@ class Event:
         }
         if self.reason is not None:
             fields["reason"] = self.reason
-        return {"id": hashlib.sha256(json.dumps([salt, fields]).encode()).hexdigest()[:24], **fields}
+        # The explanation is no part of the id, so an event that is sent again after an upgrade keeps its own.
+        identity = hashlib.sha256(json.dumps([salt, fields]).encode()).hexdigest()[:24]
+        explanation = {"summary": self.summary or self.change, "readings": self.readings}
+        return {"id": identity, **fields, **explanation} | ({"superseded": True} if self.superseded else {})

@@ -1,6 +1,7 @@
 """Samples in, events out. No I/O and no clock: time is an argument."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from struct import Struct
 from struct import error as StructError
@@ -14,12 +15,14 @@ from numpy.typing import ArrayLike, NDArray
 from edge_runtime.arrays import Array, tame
 from edge_runtime.artifact.model import Artifact
 from edge_runtime.detect import snapshots
+from edge_runtime.detect.coverage import Cause
 from edge_runtime.detect.cusum import Crossings, Cusums, FewCusums, Rules
 from edge_runtime.detect.events import Event
 from edge_runtime.detect.increments import Increments
 from edge_runtime.detect.moved_channels import movers
 from edge_runtime.detect.naming import change_name
 from edge_runtime.detect.quiet_bound import Screen
+from edge_runtime.detect.summaries import Readings, comparison, reading
 from edge_runtime.errors import CusumError
 from edge_runtime.signals.inputs import Front
 
@@ -42,6 +45,8 @@ class _Shared:
         self.depth = min(max(256 // inputs, 4), 32)
         self.blank = np.full(inputs, np.nan).tobytes()
         self.width = len(artifact.channels)
+        self.needs = {frozenset((support % self.width).tolist()) for support in self.increments.supports}
+        self.watched = tuple(artifact.channels[j] for j in sorted(set().union(*self.needs)))
         self.shape, self.pack = (self.width,), Struct(f"{self.width}d").pack
         self.most_rows = max(_BLOCK_VALUES // max(inputs, count), _FIRST_BLOCK)
 
@@ -65,6 +70,7 @@ class Monitor:
         self._recent = [self._shared.blank] * self._shared.depth  # a ring; bytes are the cheapest copy
         self._scratch: tuple[memoryview, Array] | None = None
         self._incident: Event | None = None
+        self.superseded: Event | None = None
 
     @property
     def state(self) -> Literal["ok", "alarm", "paused"]:
@@ -80,6 +86,40 @@ class Monitor:
     def nearness(self) -> float:
         """The greatest statistic as a share of its threshold; 1 during an incident."""
         return 1.0 if self._incident else float(self._shares().max())
+
+    @property
+    def watched(self) -> tuple[str, ...]:
+        """The channels that have a detector."""
+        return self._shared.watched
+
+    def unwatched(self, dead: Iterable[str] = ()) -> dict[str, Cause]:
+        """The channels that no detector can judge now, given those that bring no usable readings."""
+        if self._front and self._front.paused:
+            return dict.fromkeys(self.watched, Cause("condition"))
+        names, causes = self.artifact.channels, {}
+        if lost := set(map(names.index, dead)):
+            judged = set().union(*(needs for needs in self._shared.needs if not needs & lost))
+            for needs in self._shared.needs:
+                for j in needs - judged:
+                    causes[names[j]] = Cause("dead", names[j if j in lost else min(needs & lost)])
+        return {name: causes[name] for name in names if name in causes}
+
+    def expected(self) -> Array:
+        """What each channel was expected to read at the latest sample; NaN where that is not known."""
+        return self._latest()[1]
+
+    def _latest(self) -> tuple[Array, Array]:
+        return (self._front and self._front.latest()) or (self._inputs()[-1], self.artifact.center)
+
+    def _explained(self, event: Event) -> Event:
+        values, expected = self._latest()
+        places = map(self.artifact.channels.index, event.channels)
+        readings: Readings = {
+            name: reading(values.item(j), expected.item(j))
+            for name, j in zip(event.channels, places, strict=True)
+        }
+        summary = "; ".join(comparison(name, **readings[name]) for name in event.channels[:2])
+        return replace(event, summary=summary, readings=readings)
 
     def update(self, x: Any, time: float | None = None) -> Event | None:
         """Take one sample in channel order, NaN where missing, at `time` in epoch seconds."""
@@ -246,7 +286,7 @@ class Monitor:
         onset, onset_time = self._cusums.table()[1:, lead].tolist()
         since_onset = tame(self._inputs()[min(int(onset) - 1 - self.samples, -1) :])
         channels = movers(self.artifact, involved, since_onset)
-        return Event(
+        event = Event(
             "raised",
             change=change_name(self.artifact, involved, channels, since_onset),
             channels=channels,
@@ -257,12 +297,13 @@ class Monitor:
             statistic=statistic,
             threshold=detectors[lead].b,
         )
+        return self._explained(event)
 
     def _close(self, time: float | None, reason: str | None = None) -> Event:
         incident, self._incident = self._incident, None
         assert incident is not None
-        return replace(
-            incident, event="cleared", sample=self.samples, time=time, statistic=0.0, reason=reason
+        return self._explained(
+            replace(incident, event="cleared", sample=self.samples, time=time, statistic=0.0, reason=reason)
         )
 
 

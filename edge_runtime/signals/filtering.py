@@ -32,6 +32,11 @@ class Signals:
         self._predictor.restore(state[1])
         self._previous, self._last = state[2:]
 
+    def latest(self) -> tuple[Array, Array]:
+        """Each channel's last reading and its baseline, in the user's units."""
+        origin, unit = self._filter.origin, self._filter.unit
+        return origin + unit * self._last, origin + unit * self.baseline.trusted
+
     def relearn(self) -> None:
         """Forget the past. A baseline that never moves is a limit that the user set, and stays."""
         self.baseline.relearn(self._filter.rate > 0)

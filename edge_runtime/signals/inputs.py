@@ -37,6 +37,9 @@ class Front:
         if self._signals:
             self._signals.restore(signals)
 
+    def latest(self) -> tuple[Array, Array] | None:
+        return self._signals.latest() if self._signals else None
+
     def hold(self, inputs: list[np.ndarray]) -> None:
         """Freeze the baselines behind these inputs, and free the others."""
         if self._signals:

@@ -27,7 +27,8 @@ def column(*values):
 
 
 def assert_same(events, expected):
-    assert [replace(e, statistic=0) for e in events] == [replace(e, statistic=0) for e in expected]
+    bare = {"statistic": 0, "readings": {}, "summary": ""}
+    assert [replace(e, **bare) for e in events] == [replace(e, **bare) for e in expected]
     assert [e.statistic for e in events] == pytest.approx([e.statistic for e in expected], rel=1e-6)
 
 
