@@ -11,6 +11,7 @@ from pathlib import Path
 
 from designer.recordings.recording import Notes, quote_all
 from edge_runtime.errors import CusumError
+from edge_runtime.host.text import evident_encoding
 
 CP1252_NOTICE = "The text is not UTF-8, so it is read as cp1252. If names look wrong, give --encoding."
 MAX_BYTES = 4 << 30
@@ -19,13 +20,6 @@ _MAX_RATIO = 500  # a table with a time stamp in each row packs to a hundredth a
 
 _PACKED = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ\0": lzma.open}
 _DAMAGED = (OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
 
 
 def read_content(path: Path) -> bytes:
@@ -79,8 +73,7 @@ def _check_size(size: int, limit: int) -> None:
 
 def to_utf8(content: bytes, encoding: str | None, notes: Notes) -> bytes:
     """A byte-order mark outranks `encoding`. Text with neither is UTF-8 if it can be, else cp1252."""
-    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    encoding = marked or encoding or _unmarked_utf16(content)
+    encoding = evident_encoding(content) or encoding
     if encoding in (None, "utf-8") and content.isascii():
         return content
     try:
@@ -90,13 +83,6 @@ def to_utf8(content: bytes, encoding: str | None, notes: Notes) -> bytes:
             raise
     notes.say(CP1252_NOTICE)
     return _recode(content, "cp1252")
-
-
-def _unmarked_utf16(content: bytes) -> str | None:
-    even, odd = content[:400:2].count(0), content[1:400:2].count(0)
-    if abs(even - odd) > len(content[:400]) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
 
 
 def _recode(content: bytes, encoding: str) -> bytes:

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from designer.recordings.names import tidy, time_rank
-from designer.recordings.numbers import BOOLEANS, is_missing
 from designer.recordings.options import ReadOptions
 from designer.recordings.recording import quote
 from edge_runtime.errors import CusumError
+from edge_runtime.host.csv_cells import original_text
+from edge_runtime.ingest.values import SWITCH_WORDS, is_missing
 
 _HEAD_BYTES = 1 << 22
 _DATE = re.compile(r"\d+[-/.]\d+[-/.]\d+|\d:\d\d|\d{8}T\d")
@@ -44,7 +45,8 @@ class _Row:
     def data(self) -> int:
         """How many cells hold a reading or a time."""
         return sum(
-            bool(_NUMBER.fullmatch(cell) or _is_date(cell) or cell.lower() in BOOLEANS) for cell in self.cells
+            bool(_NUMBER.fullmatch(cell) or _is_date(cell) or cell.lower() in SWITCH_WORDS)
+            for cell in self.cells
         )
 
     def is_remark(self) -> bool:
@@ -191,7 +193,7 @@ def _header_at(rows: list[_Row], line: int) -> _Row | None:
 def _names(header: _Row) -> list[str]:
     """Without the marks that keep a name from being read as data, or as a formula."""
     names = [re.sub(r"^#\s*(?=[^\d\s]|$)", "", header.cells[0]), *header.cells[1:]]
-    return [re.sub(r"^'(?='*\s*[=+@-])", "", name) for name in names]
+    return [original_text(name) for name in names]
 
 
 def _numbered(row: _Row) -> list[str]:

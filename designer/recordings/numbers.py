@@ -1,8 +1,6 @@
 """Cells as numbers: decimal marks, thousands, units, on and off, and the many words for missing."""
 
 import math
-import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -15,29 +13,11 @@ from designer.recordings.options import ReadOptions
 from designer.recordings.recording import Indices, Mask, Notes, count, quote, quote_all
 from edge_runtime.arrays import Array
 from edge_runtime.errors import CusumError
+from edge_runtime.ingest.values import Value, is_missing, normalize, read_value
 
-Number = tuple[float, str] | None  # with its unit; None if the cell holds no number
-
-BOOLEANS = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0, "wahr": 1.0, "falsch": 0.0}
-_MISSING = re.compile(
-    r"|-+|[–—?]|[-+]?(nan|inf|infinity|∞)|n/?a|<na>|nat|null|\\n|none|nil|unavailable|unknown|undefined|bad"
-    r"|no ?data|#n/?[av]|#[a-z/0]+[!?]|##+"
-)
 _PLAIN = {mark: rf"^[-+]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?$" for mark in ".,"}
-_SPELLED = {
-    mark: re.compile(
-        rf"(?P<sign>[-+(]?)[$€£]?(?P<whole>[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+|\d*)"
-        rf"(?:[{mark}](?P<part>\d*))?(?P<power>[eE][-+]?\d+)?(?P<end>[-)]?)\s*"
-        r"(?P<unit>[^\d\s.,:/+()-]\S{0,11}(?: [A-Z])?)?"
-    )
-    for mark, group in (".,", ",.")
-}
 _PREFIXES = {"": 1.0, "n": 1e-9, "μ": 1e-6, "m": 1e-3, "h": 1e2, "k": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
 _MULTIPLES = ("k", "K", "M", "Mil", "Bil")
-
-
-def is_missing(cell: str) -> bool:
-    return bool(_MISSING.fullmatch(cell.lower()))
 
 
 def is_text(column: pa.ChunkedArray) -> bool:
@@ -48,27 +28,13 @@ def sample(column: pa.ChunkedArray, size: int = 50) -> list[str]:
     """Some cells that are not missing, from all over a text column."""
     present = column.drop_null() if column.null_count else column
     step = max(1, len(present) // size)
-    cells = (_normal(present[index].as_py()) for index in range(0, len(present), step))
+    cells = (normalize(present[index].as_py()) for index in range(0, len(present), step))
     return [cell for cell in cells if not is_missing(cell)]
-
-
-def _normal(cell: str) -> str:
-    return unicodedata.normalize("NFKC", cell).replace("−", "-").strip(" \t\r\n\0")
-
-
-def _parse(cell: str, mark: str) -> Number:
-    if cell.lower() in BOOLEANS:
-        return BOOLEANS[cell.lower()], ""
-    match = _SPELLED[mark].fullmatch(cell) if len(cell) < 400 else None
-    if not match or not (match["whole"] or match["part"]) or (match["sign"] == "(") != (match["end"] == ")"):
-        return None
-    value = float(f"{re.sub(r'[^0-9]', '', match['whole'])}.{match['part'] or 0}{match['power'] or ''}")
-    return -value if match["sign"] == "-" or match["end"] else value, match["unit"] or ""
 
 
 def _evident_marks(cells: Iterable[str]) -> Counter[str]:
     """How many cells can be read with only this decimal mark: 12,5 counts, 1,234 does not."""
-    readable = ([mark for mark in ".," if _SPELLED[mark].fullmatch(cell)] for cell in cells if len(cell) < 40)
+    readable = ([mark for mark in ".," if read_value(cell, mark)] for cell in cells if len(cell) < 40)
     return Counter(marks[0] for marks in readable if len(marks) == 1)
 
 
@@ -93,14 +59,14 @@ class NumberReader:
         if not is_text(column):
             return bool(pa.types.is_timestamp(column.type))
         cells = sample(column)
-        return 2 * sum(bool(_parse(cell, ".") or _parse(cell, ",")) for cell in cells) < len(cells)
+        return 2 * sum(bool(read_value(cell, ".") or read_value(cell, ",")) for cell in cells) < len(cells)
 
     def _from_text(self, name: str, column: pa.ChunkedArray, rows: Indices) -> Array | None:
         cells = sample(column)
         if not _evident_marks(cells):  # a closer look, before anything is taken for granted
             cells = sample(column, 400)
         mark = self._mark(name, cells)
-        if len(cells) > 20 and not any(_parse(cell, mark) for cell in cells):
+        if len(cells) > 20 and not any(read_value(cell, mark) for cell in cells):
             return None
         values, odd = _read_plain(column, mark)
         if odd.any():
@@ -117,7 +83,7 @@ class NumberReader:
             return self.options.decimal
         if evident := _evident_marks(cells):
             return evident.most_common(1)[0][0]
-        doubtful = next((cell for cell in cells if _parse(cell, ".") != _parse(cell, ",")), None)
+        doubtful = next((cell for cell in cells if read_value(cell, ".") != read_value(cell, ",")), None)
         if doubtful is None:
             return "."
         others = _evident_marks(
@@ -132,8 +98,8 @@ class NumberReader:
     ) -> Array | None:
         """Read each distinct spelling once. `bare` holds the column's other numbers."""
         spellings, codes = distinct(cells)
-        texts = [_normal(text) for text in spellings]
-        parsed = [(math.nan, "") if is_missing(text) else _parse(text, mark) for text in texts]
+        texts = [normalize(text) for text in spellings]
+        parsed = [read_value(text, mark) for text in texts]
         if None in parsed and not self.options.decimal:
             parsed = self._with_other_mark(name, texts, parsed, "," if mark == "." else ".")
         units: Counter[str] = Counter({"": int(np.count_nonzero(bare))})
@@ -154,13 +120,15 @@ class NumberReader:
             )
         return values
 
-    def _with_other_mark(self, name: str, texts: list[str], parsed: list[Number], mark: str) -> list[Number]:
+    def _with_other_mark(
+        self, name: str, texts: list[str], parsed: list[Value | None], mark: str
+    ) -> list[Value | None]:
         """Joined exports, and sheets with numbers typed as text, have both decimal marks in one column."""
-        pairs = [(first, _parse(text, mark)) for text, first in zip(texts, parsed, strict=True)]
+        pairs = [(first, read_value(text, mark)) for text, first in zip(texts, parsed, strict=True)]
         if not any(second and not first for first, second in pairs):
             return parsed
         for text, (first, second) in zip(texts, pairs, strict=True):
-            if first and second and first != second:
+            if first and second and first != second and not is_missing(text):
                 raise _doubtful(name, text)
         self.notes.say(f"{quote(name)} has both decimal marks.")
         return [first or second for first, second in pairs]
@@ -173,7 +141,7 @@ class NumberReader:
                 f"{quote(name)} shortens large numbers with {quote(short)}, which loses digits. "
                 "Export the data unformatted."
             )
-        for target in map(_normal, self.options.unit):
+        for target in map(normalize, self.options.unit):
             if _ratio(main, target):
                 return {unit: ratio for unit in units if (ratio := _ratio(unit, target))}
         if main and len(kin := [unit for unit in units if _ratio(unit, main)]) > 1:

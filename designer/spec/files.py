@@ -1,10 +1,8 @@
 """Reading a spec and the array files beside it, however they were saved."""
 
-import codecs
 import csv
 import io
 import re
-import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -12,100 +10,66 @@ import numpy as np
 
 from edge_runtime.arrays import Array
 from edge_runtime.errors import CusumError, printable
+from edge_runtime.host import toml
+from edge_runtime.host.text import decode, read_bytes
 
 MAX_SPEC_BYTES = 8 << 20
 MAX_ARRAY_BYTES = 128 << 20
-MAX_DEPTH = 24  # of tables and lists within each other
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_TOML_HINTS = {
-    "^```": "Remove the lines of backticks that were copied with it.",
-    r"\\": "Write paths with / or between single quotes.",
-    "[“”„‘’]": 'Use straight quotes (").',
-    "[\u00a0\u2212]": "Type its spaces and minus signs again: they are typographic ones.",
-    r"=\s*-?\d+,\d": "Write decimals with a point.",
-    r"=\s*\d*[A-Za-z]": 'Put text and durations in quotes, as in every = "30d".',
-}
 _NOT_SPECS = {
     ".cusum": "It is compiled already; give the .toml file that it came from.",
     ".npz": "Give the .toml file beside it.",
 } | dict.fromkeys((".csv", ".gz", ".xlsx", ".parquet"), "`cusum-design fit` writes one from a recording.")
+_ENTITY_DOMAINS = ("sensor", "binary_sensor", "input_number")  # how Home Assistant's names begin
 _COMMENT = re.compile(r"#(\s|$)")  # not a spreadsheet's #N/A
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
 def read_toml(path: Path, notes: list[str] | None = None) -> dict[str, Any]:
-    """The table in a TOML file. `notes` is told if the encoding had to be guessed."""
+    """The table in the spec at `path`. `notes` gets a sentence if the encoding had to be guessed."""
     if remedy := _NOT_SPECS.get(path.suffix.lower()):
         raise CusumError(f"{path}: this is not a spec. {remedy}")
-    text = _decode(_read(path, MAX_SPEC_BYTES, "Move large matrices to CSV or .npy files."), path, notes)
-    try:
-        table = tomllib.loads(text)
-    except ValueError as error:
-        raise CusumError(f"{path}: not valid TOML: {error}. {_toml_remedy(text, str(error))}") from None
-    except RecursionError:
-        table = None
-    if table is None or _too_deep(table):
-        raise CusumError(f"{path}: lists and tables are nested more than {MAX_DEPTH} deep. Flatten them.")
+    table = toml.read_toml(
+        path,
+        [] if notes is None else notes,
+        limit=MAX_SPEC_BYTES,
+        remedy="Move large matrices to CSV or .npy files.",
+        secret=False,
+    )
+    _check_dotted_names(table, path)
     return table
 
 
 def read_array(path: Path) -> Array:
-    """The numbers in a .npy file or a headerless CSV."""
-    content = _read(path, MAX_ARRAY_BYTES, "Save it as .npy, or use fewer channels.")
+    """The numbers in the .npy file or headerless CSV at `path`."""
+    content = read_bytes(path, MAX_ARRAY_BYTES, "Save it as .npy, or use fewer channels.")
     if content.startswith(b"\x93NUMPY") or path.suffix.lower() == ".npy":
         return _npy(content, path)
-    return _csv(_decode(content, path, None), path)
+    return _csv(decode(content, path, []), path)
 
 
-def _read(path: Path, limit: int, remedy: str) -> bytes:
-    try:
-        with path.open("rb") as file:
-            content = file.read(limit + 1)
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise CusumError(f"{printable(str(path))}: cannot read the file ({cause}). Check the path.") from None
-    if len(content) > limit:
-        raise CusumError(f"{path}: the file is over the limit of {limit >> 20} MiB. {remedy}")
-    return content
+def _check_dotted_names(table: dict[str, Any], path: Path) -> None:
+    """Unquoted, the key sensor.power is a table `sensor`, which later checks would call no channel."""
+    inside = [inner for _, inner in toml.nested(table)]
+    # Names stand in lists, or as keys that were quoted.
+    names = {name for inner in inside for name in inner if isinstance(name, str) and "." in name}
+    first_parts = {name.partition(".")[0] for name in names}
+    listed = table.get("channels")
+    for inner in inside[1:]:
+        for key, value in inner.items() if isinstance(inner, dict) else ():
+            if not isinstance(value, dict) or (isinstance(listed, list) and key in listed):
+                continue
+            for part, below in value.items():
+                entity = key in _ENTITY_DOMAINS and (isinstance(below, dict) or isinstance(listed, list))
+                if entity or (key in first_parts and _begins_a_name(f"{key}.{part}", names)):
+                    name = f"{key}.{part}"
+                    raise CusumError(
+                        f"{path}: TOML splits {printable(name)} at the dot. {toml.quote_advice(name)}"
+                    )
 
 
-def _decode(content: bytes, path: Path, notes: list[str] | None) -> str:
-    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    if encoding is None and b"\0" in content[:2]:
-        encoding = "utf-16-le" if content[0] else "utf-16-be"
-    for attempt in [encoding] if encoding else ["utf-8", "cp1252"]:
-        try:
-            text = content.decode(attempt)
-        except UnicodeError:
-            continue
-        if "\0" in text:
-            break
-        if attempt == "cp1252" and notes is not None:
-            notes.append(f"{path.name} is not UTF-8, so it was read as cp1252. Check its channel names.")
-        return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    raise CusumError(f"{path}: not a text file. Save it as plain text in UTF-8 (a spreadsheet as CSV).")
-
-
-def _toml_remedy(text: str, message: str) -> str:
-    number = re.search(r"line (\d+)", message)
-    line = text.split("\n")[int(number[1]) - 1] if number else text.rstrip().rpartition("\n")[2]
-    hint = next((hint for pattern, hint in _TOML_HINTS.items() if re.search(pattern, line[:500])), None)
-    return f"The line is: {printable(line.strip()[:100])}\n{hint or 'Correct it; docs/spec.md has examples.'}"
-
-
-def _too_deep(table: dict[str, Any]) -> bool:
-    level: list[Any] = [table]
-    for _ in range(MAX_DEPTH):
-        inner = (item for outer in level for item in (outer.values() if isinstance(outer, dict) else outer))
-        level = [item for item in inner if isinstance(item, dict | list)]
-    return bool(level)
+def _begins_a_name(start: str, names: set[str]) -> bool:
+    return start in names or any(name.startswith(f"{start}.") for name in names)
 
 
 def _npy(content: bytes, path: Path) -> Array:

@@ -1,20 +1,19 @@
 """Reading a TOML file key by key, so that each mistake is reported with its place."""
 
-import codecs
 import re
-import tomllib
-import unicodedata
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
 
 from edge_runtime.errors import CusumError, printable, suggest
+from edge_runtime.host import toml
+from edge_runtime.host.text import read_text
 from edge_runtime.times import parse_duration
+
+__all__ = ["Table", "read_text", "read_toml"]
 
 T = TypeVar("T")
 
-MAX_BYTES = 4 << 20
-_MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
 _KINDS = {
     str: "text in quotes",
     int: "a whole number",
@@ -24,71 +23,49 @@ _KINDS = {
 }
 
 
-def read_text(path: Path, notes: list[str]) -> str:
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise CusumError(
-            f"{path}: cannot read the file ({error.strerror}). Check its path and rights."
-        ) from None
-    if len(content) > MAX_BYTES:
-        raise CusumError(f"{path}: the file is larger than {MAX_BYTES >> 20} MiB. Is it the right one?")
-    try:
-        return content.decode(next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig"))
-    except UnicodeDecodeError:
-        notes.append(f"{path} is not UTF-8, so it was read as cp1252.")
-        return content.decode("cp1252", "replace")
-
-
 def read_toml(path: Path, notes: list[str]) -> "Table":
-    text = read_text(path, notes)
-    if "\0" in text:
-        raise CusumError(
-            f"{path}: this is no text file, or UTF-16 without a byte-order mark. Save it as UTF-8."
-        )
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    try:
-        return Table(tomllib.loads(text), f"{path}: ", path.parent)
-    except (ValueError, RecursionError) as error:
-        raise CusumError(f"{path}: this is not valid TOML: {error}. {_remedy(text, error)}") from None
-
-
-def _remedy(text: str, error: Exception) -> str:
-    """Pasted text may hold characters that look right. The line is not repeated, lest it hold a secret."""
-    found = re.search(r"at line (\d+)", str(error))
-    line = text.split("\n")[int(found[1]) - 1] if found else ""
-    if odd := re.search("[\u00a0\u200b\u202f\u2018\u2019\u201c-\u201e]", line):
-        return f"That line has a {unicodedata.name(odd[0]).lower()}. Type plain spaces and quotes."
-    return "Mend that line."
+    """The top table of the config at `path`. `notes` gets a sentence if its encoding had to be guessed."""
+    return Table(toml.read_toml(path, notes), f"{path}: ", path.parent)
 
 
 class Table:
-    """`place` begins each message. Paths are relative to `folder`."""
+    """One table of a config. Each method checks a key, and most return None for one that is absent.
+
+    Args:
+        values: The table as it was parsed.
+        place: What begins each message, such as `edge.toml: broker.`.
+        folder: What paths are relative to.
+    """
 
     def __init__(self, values: dict[str, Any], place: str, folder: Path) -> None:
         self.values, self.place, self.folder = values, place, folder
 
     def error(self, key: str, text: str) -> CusumError:
+        """An error about `key`, to be raised, that says `text`."""
         return CusumError(printable(f"{self.place}{key}: {text}"))
 
     def allow(self, keys: Iterable[str]) -> None:
+        """Refuse any key but `keys`, since a misspelt one would be ignored in silence."""
         known = list(keys)
         for key in self.values:
             if key not in known:
-                raise self.error(key, f"there is no such key. {suggest(key, known)}")
+                raise self.error(key, f"there is no such key. {suggest(key, known)}{self._dotted(key)}")
 
     def need(self, key: str, example: str) -> None:
+        """Refuse a table without `key`, and show an `example` of what to add."""
         if key not in self.values:
             raise self.error(key, f"this is missing. Add {example}.")
 
     def get(self, key: str, kind: type[T]) -> T | None:
+        """The value of `key`, which must be of the type `kind`."""
         value = self.values.get(key)
         if value is not None and type(value) is not kind:
-            raise self.error(key, f"{value!r:.60} is the wrong kind of value. Give {_KINDS[kind]}.")
+            advice = self._dotted(key) if type(value) is dict else ""
+            raise self.error(key, f"{value!r:.60} is the wrong kind of value. Give {_KINDS[kind]}.{advice}")
         return value
 
     def parse(self, key: str, convert: Callable[[str], T]) -> T | None:
+        """The text of `key`, passed through `convert`, whose errors get the key's place."""
         text = self.get(key, str)
         try:
             return None if text is None else convert(text)
@@ -96,28 +73,41 @@ class Table:
             raise self.error(key, str(error)) from None
 
     def duration(self, key: str) -> float | None:
+        """The seconds in a value of `key` such as "10s"."""
         try:
             return parse_duration(self.values[key]) if key in self.values else None
         except CusumError as error:
             raise self.error(key, str(error)) from None
 
     def path(self, key: str) -> Path | None:
+        """The file that `key` names."""
         text = self.get(key, str)
         if text is not None and not (text and text.isprintable()):
             raise self.error(key, f"{text!r} is no path. Write / between folders.")
         return None if text is None else self.folder / text
 
     def texts(self, key: str) -> tuple[str, ...]:
+        """The list of texts under `key`; empty if it is absent."""
         items = self.get(key, list) or []
         if not all(type(item) is str for item in items):
             raise self.error(key, f"{items!r:.60} holds something that is not text. Put each item in quotes.")
         return tuple(items)
 
     def table(self, key: str) -> "Table":
+        """The table under `key`; empty if it is absent."""
         return Table(self.get(key, dict) or {}, f"{self.place}{key}.", self.folder)
 
     def tables(self, key: str) -> list["Table"]:
+        """Each table that begins with [[key]]."""
         items = self.values.get(key, [])
         if type(items) is not list or not all(type(item) is dict for item in items):
             raise self.error(key, f"begin each with [[{key}]], in double brackets.")
         return [Table(item, f"{self.place}{key}[{n}].", self.folder) for n, item in enumerate(items, 1)]
+
+    def _dotted(self, key: str) -> str:
+        """Unquoted, sensor.power is a table `sensor` with a key `power`. Either may be the one at fault."""
+        channel = re.search(r"\bchannels\.([^.]+)\.$", self.place)
+        parts, value = [channel[1], key] if channel else [key], self.values[key]
+        if type(value) is dict and len(value) == 1 and not channel:
+            parts.extend(value)
+        return f" {toml.quote_advice('.'.join(parts))}" if len(parts) > 1 else ""
