@@ -103,6 +103,9 @@ class Topics:
     def state(self, stream: str) -> str:
         return f"{self.base}/{stream}/state"
 
+    def samples(self, stream: str) -> str:
+        return f"{self.base}/{stream}/samples"
+
     def update(self, artifact: str) -> str:
         return f"{self.base}/{escape(artifact)}/update"
 
@@ -119,7 +122,7 @@ class Topics:
 
     def is_ours(self, topic: str) -> bool:
         """Whether it serves this or another device, so that a filter such as # must pass it over."""
-        filters = [*output_filters(self.prefix), f"{self.prefix}/+/+/update"]
+        filters = [*output_filters(self.prefix), f"{self.prefix}/+/+/update", f"{self.prefix}/+/+/samples"]
         if self.home_assistant:
             filters.append(f"{self.home_assistant}/+/+/+/config")
         return any(match(topic_filter, topic) is not None for topic_filter in filters)
