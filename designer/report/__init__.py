@@ -1,5 +1,21 @@
-"""One self-contained HTML page on what a spec promises, and what it finds in a recording."""
+"""One self-contained HTML page on what a spec promises, and what it finds in a recording.
 
-from designer.report.page import report
+`page` puts it together from `history` (the recording), `close_view` (one incident) and `delay_charts`.
+The console draws its incidents with `close_view` too.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from designer.report.page import report
 
 __all__ = ["report"]
+
+
+def __getattr__(name: str) -> Any:
+    """The page needs the compiler, which takes seconds to import. Drawing a chart must not wait for it."""
+    if name == "report":
+        from designer.report.page import report
+
+        return report
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,50 +1,53 @@
 """Axes: where a value lies, as a percentage of the chart, and which values get a label."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from datetime import UTC
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, tzinfo
 
 import numpy as np
 from matplotlib import dates, ticker
 from numpy.typing import ArrayLike
 
 from edge_runtime.arrays import Array
+from edge_runtime.times import rfc3339
 
 _DAY = 86400
+_ZERO = 1e-100  # smaller numbers count as 0, since dividing by them can overflow
 _LAST_DATE = 2.5e11  # seconds; calendars end in the year 9999
+_LEAST_CLOCK = 5  # seconds; a shorter stretch has too few whole seconds to label
 _DURATIONS = {"µs": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": _DAY, "y": 365.25 * _DAY}
-_ROUND_DURATIONS = {
-    "µs": 500,
-    "ms": 500,
-    "s": 30,
-    "min": 30,
-    "h": 10,
-    "d": 200,
-    "y": 1e15,
-}  # the most of each
+# The largest label in each unit, above which the next unit takes over.
+_ROUND_DURATIONS = {"µs": 500, "ms": 500, "s": 30, "min": 30, "h": 10, "d": 200, "y": 1e15}
 
 
 @dataclass(frozen=True)
 class Axis:
+    """The values from `low` to `high`, of which some have `labels`."""
+
     low: float
     high: float
     labels: dict[float, str]
+    title: str = ""
     log: bool = False
 
     def place(self, values: ArrayLike) -> Array:
+        """Where the values lie: 0 at `low`, 100 at `high`."""
         scale: Callable[..., Array] = np.log if self.log else np.asarray
         low, high = scale([self.low, self.high])
-        return 100 * (scale(values) - low) / (high - low)
+        with np.errstate(over="ignore"):  # a value that is absurdly far off the chart lies at infinity
+            return 100 * (scale(values) - low) / (high - low)
 
     @property
     def ticks(self) -> list[tuple[float, str]]:
+        """The place and text of each label that is on the chart."""
         places = ((round(float(self.place(value)), 2), label) for value, label in self.labels.items())
         return [(place, label) for place, label in places if 0 <= place <= 100]
 
 
 def linear(low: float, high: float, most: int, margin: float = 0.0, whole: bool = False) -> Axis:
-    spread = high - low if high - low > 1e-12 * abs(high) else 0.0
-    room = spread * margin if spread else abs(high) / 10 or 1.0
+    """An axis with about `most` round labels, `whole` numbers if asked, and a share `margin` to spare."""
+    constant = high - low <= max(1e-12 * abs(high), _ZERO)
+    room = (abs(high) / 10 if abs(high) > _ZERO else 1.0) if constant else (high - low) * margin
     low, high = low - room, high + room
     values = ticker.MaxNLocator(most, steps=[1, 2, 5, 10], integer=whole).tick_values(low, high)
     return Axis(low, high, dict(zip(values, _spelled(values), strict=True)))
@@ -58,17 +61,26 @@ def _spelled(values: ArrayLike) -> list[str]:
     return [format(number + 0.0, style).replace("-", "−") for number in numbers]
 
 
-def is_calendar(times: Array) -> bool:
-    return bool(0 <= times[0] < times[-1] < _LAST_DATE and times[-1] - times[0] > 1)
+def sample_numbers(first: float, last: float) -> Axis:
+    """An axis for samples that have no times."""
+    return replace(linear(first, last, 7, whole=True), title="Sample")
 
 
-def calendar(low: float, high: float) -> Axis:
-    locator = dates.AutoDateLocator(UTC, minticks=4, maxticks=9)
-    days = locator.tick_values(dates.num2date(low / _DAY, UTC), dates.num2date(high / _DAY, UTC))
+def clock(low: float, high: float, zone: tzinfo = UTC) -> Axis:
+    """An axis of epoch seconds, labelled with dates and times of day in `zone`."""
+    if not (0 <= low <= high < _LAST_DATE and high - low > _LEAST_CLOCK):
+        seconds = linear(0, high - low, 6)
+        labels = {low + value: label for value, label in seconds.labels.items()}
+        title = f"Seconds from {rfc3339(low) or 'the first sample'}"
+        return Axis(low + seconds.low, max(low + seconds.high, np.nextafter(low, np.inf)), labels, title)
+    start, end = datetime.fromtimestamp(low, zone), datetime.fromtimestamp(high, zone)
+    locator = dates.AutoDateLocator(zone, minticks=4, maxticks=9)
+    days = locator.tick_values(start, end)
     formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
     at_zero = ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M:%S"]
-    labels = dates.ConciseDateFormatter(locator, UTC, formats, zero_formats=at_zero).format_ticks(list(days))
-    return Axis(low, high, {day * _DAY: label for day, label in zip(days, labels, strict=True)})
+    texts = dates.ConciseDateFormatter(locator, zone, formats, zero_formats=at_zero).format_ticks(list(days))
+    span = " to ".join(dict.fromkeys(f"{moment.day} {moment:%b %Y}" for moment in (start, end)))
+    return Axis(low, high, dict(zip(np.multiply(days, _DAY), texts, strict=True)), f"{span} ({start:%Z})")
 
 
 def samples(low: float, high: float, period: float | None, margin: float = 1.0) -> Axis:

@@ -16,12 +16,12 @@ from designer.progress import stage
 from designer.recordings import ReadOptions
 from designer.recordings.recording import count
 from designer.replay import Replay, replay
-from designer.report import charts
+from designer.report import delay_charts
 from designer.report.history import history
+from designer.report.templates import environment
 from designer.spec.model import Spec
 from edge_runtime import Event, __version__
 from edge_runtime.artifact.file import fingerprint
-from edge_runtime.errors import printable
 from edge_runtime.host.files import write_atomically
 from edge_runtime.times import describe_duration, rfc3339
 
@@ -57,8 +57,8 @@ def _promise(design: Design) -> dict[str, Any]:
         "fingerprint": fingerprint(artifact),
         "version": __version__,
         "delays": _range(min(delays), max(delays), period) if delays else None,
-        "by_size": charts.by_size(by_size, period),
-        "by_interval": charts.by_interval(by_arl, arl, period),
+        "by_size": delay_charts.by_size(by_size, period),
+        "by_interval": delay_charts.by_interval(by_arl, arl, period),
         "if_doubled": _effect(by_size.values(), 1.0, 2.0),
         "if_stricter": _effect(by_arl.values(), arl, 10 * arl),
     }
@@ -111,16 +111,9 @@ def _findings(replayed: Replay, file_name: str) -> dict[str, Any]:
 
 
 def _template(period: float | None) -> jinja2.Template:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("designer.report", "."),
-        autoescape=True,
-        finalize=lambda value: printable(value) if type(value) is str else value,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {"span": lambda samples: _span(samples, period), "count": count, "moment": _moment}
-    environment.globals["lasted"] = _lasted
-    return environment.get_template("page.html")
+    words = environment().overlay(cache_size=0)
+    words.filters = words.filters | {"span": lambda n: _span(n, period), "count": count, "moment": _moment}
+    return words.get_template("page.html", globals={"lasted": _lasted})
 
 
 def _span(samples: float, period: float | None) -> str:

@@ -28,8 +28,8 @@ onload = () => {
   const page = frames[0].document, all = (selector) => [...page.querySelectorAll(selector)];
   seen.textContent = JSON.stringify({
     title: page.title, text: page.body.innerText, intruders: all("script, img, b").length,
-    lines: all("path.line").map((line) => line.getBoundingClientRect().width),
-    bands: all("path.band").map((band) => [band.getBBox().x, band.getBBox().width]),
+    lines: all("path.chart-line").map((line) => line.getBoundingClientRect().width),
+    bands: all("path.chart-incident").map((band) => [band.getBBox().x, band.getBBox().width]),
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
   });
 };
@@ -94,7 +94,7 @@ def test_of_very_many_channels_the_ones_that_moved_are_drawn(tmp_path):
     channels = [f"x{number}" for number in range(200)]
     source = page(tmp_path, rising(channels[::-1]), step(tmp_path / "a.csv", channels))
     assert "<title>x0</title>" in source and "64 channels are drawn" in source
-    assert source.count('class="line') == 1 + 64 + 2 * 6 and "190 more changes" in source
+    assert source.count('class="chart-line') == 1 + 64 + 2 * 6 and "190 more changes" in source
     assert source.index("<title>x0</title>") < source.index("<summary>56 more channels")
 
 
