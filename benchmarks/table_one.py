@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from benchmarks.paper_sets import ARL, CHANNELS, ball, correlated, first_covariance_set, with_eigenvalues
 from designer.compile import compile_spec
 from designer.cusum.run_length import run_length
-from designer.robust.detectors.increment import Increment
+from designer.robust.increment import Increment
 from designer.robust.sets.family import Member
 from designer.spec.model import Spec
 from edge_runtime import Artifact, Monitor
@@ -27,7 +27,7 @@ GUESSES = 200  # of the classic CUSUM, where the paper has it guess at random
 class Example:
     title: str
     change: dict
-    draw: Callable[[np.random.Generator], Member]  # the true law after the change
+    draw: Callable[[np.random.Generator], Member]  # the true distribution after the change
     guesses: list[dict]  # the changes that the classic CUSUM is built for
     robust_in_paper: tuple[float, float]  # the mean delay and its standard deviation
     classic_in_paper: tuple[float, float]
@@ -62,7 +62,7 @@ def examples() -> list[Example]:
 
 
 def compiled(change: dict, method: str = "kl", threshold: str = "tight", arl: float = ARL) -> Artifact:
-    """With one law as the change, `kl` is the classic CUSUM."""
+    """With one distribution as the change, `kl` is the classic CUSUM."""
     spec = Spec(
         name="paper",
         channels=CHANNELS,
@@ -75,14 +75,14 @@ def compiled(change: dict, method: str = "kl", threshold: str = "tight", arl: fl
 
 
 def delays(artifacts: list[Artifact], example: Example, trials: int) -> Array:
-    """Trial n has the same law and the same samples for every detector."""
+    """Trial n has the same distribution and the same samples for every detector."""
     found = np.empty(trials)
     for trial in range(trials):
         rng = np.random.default_rng([1, trial])
-        law, monitor = example.draw(rng), Monitor(artifacts[trial % len(artifacts)])
-        factor, events, rows = np.linalg.cholesky(law.covariance), [], 16
+        distribution, monitor = example.draw(rng), Monitor(artifacts[trial % len(artifacts)])
+        factor, events, rows = np.linalg.cholesky(distribution.covariance), [], 16
         while not events:
-            events = monitor.update_many(law.mean + rng.normal(size=(rows, CHANNELS)) @ factor.T)
+            events = monitor.update_many(distribution.mean + rng.normal(size=(rows, CHANNELS)) @ factor.T)
             rows = min(2 * rows, BLOCK)
         found[trial] = events[0].sample
     return found
@@ -90,7 +90,7 @@ def delays(artifacts: list[Artifact], example: Example, trials: int) -> Array:
 
 def computed_arl(artifact: Artifact) -> float:
     detector = artifact.detectors[0]
-    return run_length(Increment(*artifact.expanded(detector)).law(NORMAL), detector.b)
+    return run_length(Increment(*artifact.expanded(detector)).distribution(NORMAL), detector.b)
 
 
 def simulated_arls(groups: list[list[Artifact]], samples: int) -> list[str]:

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from designer.cusum.run_length import run_length
 from designer.design import Curve, Outlook
-from designer.robust.detectors.increment import Increment, Solution
+from designer.robust.design import DetectorDesign
+from designer.robust.increment import Increment
 from designer.robust.matrices import Metric, is_definite, sizes, spectral
-from designer.robust.sets.family import Family, Member
-from designer.robust.worst_cases import dominating, suspects
+from designer.robust.sets.family import Member
 from designer.spec.problem import Problem
 from edge_runtime.arrays import Array
 from edge_runtime.artifact.model import Kind
@@ -20,50 +20,29 @@ _SIZES = (0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0)
 _MOST_NAMED = 3
 
 
-@dataclass(frozen=True)
-class Case:
-    """An increment, and the normal and the changed law that are hardest for it."""
+def expected_delay(name: str, found: DetectorDesign, problem: Problem) -> Outlook:
+    """What the summary and the report say of the change with this `name`."""
+    curves = _Curves(found.g, found.before, found.after, found.b, found.cap)
+    hardest = _in_words(found.g, found.before, found.after, problem)
+    kind: Kind = "exact" if found.delay_proved else "estimated"
+    return Outlook(name, hardest, found.delay, kind, curves.by_size, curves.by_arl)
 
+
+@dataclass(frozen=True)
+class _Curves:
     g: Increment
     before: Member
     after: Member
     b: float
     cap: float | None
 
-    @classmethod
-    def hardest(
-        cls, solution: Solution, before: Member, changed: Family, b: float, cap: float | None
-    ) -> "Case":
-        g, members = solution.g, suspects(solution.g.times(-1), changed)
-        after = members[0] if len(members) == 1 else max(members, key=lambda m: run_length(g.law(m), b, cap))
-        if solution.pair:
-            before, after = _moved(g, before, solution.pair[0]), _moved(g, after, solution.pair[1])
-        return cls(g, before, after, b, cap)
-
-    @property
-    def delay(self) -> float:
-        return self._delay(self.after, self.b)
-
-    def outlook(self, name: str, problem: Problem, changed: Family) -> Outlook:
-        delay, below = self.delay, dominating(self.g.times(-1), changed)
-        most = run_length(below.mirrored.shared(), self.b, self.cap) if below and below.mean < 0 else math.inf
-        kind: Kind = "exact" if most <= 1.001 * delay else "estimated"
-        return Outlook(
-            name,
-            _in_words(self.g, self.before, self.after, problem),
-            delay,
-            kind,
-            self._by_size,
-            self._by_arl,
-        )
-
     def _delay(self, member: Member, b: float) -> float:
-        return run_length(self.g.law(member), b, self._cap_at(b))
+        return run_length(self.g.distribution(member), b, self._cap_at(b))
 
     def _cap_at(self, b: float) -> float | None:
         return self.cap and self.cap * b / self.b
 
-    def _by_size(self) -> Curve:
+    def by_size(self) -> Curve:
         delays = tuple(self._delay(self._scaled(size), self.b) for size in _SIZES)
         return Curve("Size of the change (1 is the smallest that the spec names)", _SIZES, delays)
 
@@ -76,9 +55,9 @@ class Case:
         ratio = spectral(lambda values: values.clip(0) ** size, metric.whiten(self.after.covariance))
         return Member(mean, metric.factor @ ratio @ metric.factor.T)
 
-    def _by_arl(self) -> Curve:
+    def by_arl(self) -> Curve:
         """Thresholds about ours, each a factor of about three in ARL from the next."""
-        normal = self.g.law(self.before)
+        normal = self.g.distribution(self.before)
         below, above = (run_length(normal, self.b + normal.deviation() * s / 50) for s in (-1, 1))
         step = normal.deviation() / 25 * math.log(3) / max(math.log(above / below), 1e-3)
         points = {
@@ -92,14 +71,8 @@ class Case:
         )
 
 
-def _moved(g: Increment, member: Member, mean: Array) -> Member:
-    """Many means may be equally hard. The least favourable pair reads best, if it is one of them."""
-    same = abs(g.h @ (mean - member.mean)) <= 1e-5 * g.law(member).deviation() ** 2
-    return member._replace(mean=mean) if same else member
-
-
 def _in_words(g: Increment, before: Member, after: Member, problem: Problem) -> str:
-    """What differs between the two laws, on the channels that the detector reads."""
+    """What differs between the two distributions, on the channels that the detector reads."""
     read = g.h != 0 if g.H is None else (g.h != 0) | g.H.any(axis=0)
     shift = np.abs(after.mean - before.mean) * read
     noise = []

@@ -2,19 +2,16 @@
 
 import numpy as np
 
-from designer.robust.detectors.increment import Increment
-from designer.robust.detectors.pair import common_point, only_touch
+from designer.robust.design import FURTHEST, MOST_QUADRATIC, NoDetector
+from designer.robust.detectors.nearest_means import common_point, only_touch
 from designer.robust.detectors.quadratic import design_quadratic
 from designer.robust.sets.base import MOST_SOLVED, ConvexSet
 from designer.robust.sets.family import Family
-from designer.robust.sets.flat import Box, Point
+from designer.robust.sets.polyhedra import Box, Point
 from designer.spec.problem import Problem
 from designer.spec.validation import shown
 from edge_runtime.arrays import Array
 
-MOST_QUADRATIC = 500  # channels
-
-_FURTHEST = 1e8  # standard deviations
 _MOST_RETRIED = 10  # channels, up to which it is quick to try narrower sets
 
 _COVARIANCES_MEET = (
@@ -30,6 +27,9 @@ _UNLIMITED = (
     "has no sound detector: the normal mean of {} is unbounded, so a reading far out could be normal "
     "and a change of noise cannot be seen.\nGive normal.mean a lower and an upper limit there."
 )
+_NO_UPPER_LIMIT = (
+    'has a covariance with no upper limit, which "hellinger" needs. Add one, or use method = "kl".'
+)
 _ONLY_KL = 'has no "hellinger" detector that can be shown to be sound.\nUse method = "kl", which has one.'
 _TOO_LARGE = (
     f"has no sound detector that can be found with more than {MOST_SOLVED} channels.\n"
@@ -38,29 +38,29 @@ _TOO_LARGE = (
 )
 
 
-def beyond_reach(changed: Family, method: str) -> str | None:
-    """What rules a quadratic detector out before any search. Sentences follow the change's name."""
-    size = changed.means.shape[0]
-    if size > MOST_QUADRATIC:
-        return (
-            f"changes the covariance of {size:,} channels, and the limit for that is {MOST_QUADRATIC}. "
-            "Split the channels into several specs, or watch for a change of the mean alone."
-        )
-    if method == "hellinger" and not changed.covariances.bounded:
-        return 'has a covariance with no upper limit, which "hellinger" needs. Add one, or use method = "kl".'
-    return None
+def explain(refusal: NoDetector, problem: Problem, changed: Family, method: str) -> str:
+    """The cause and the remedy in the spec's own terms, worded to follow the change's name."""
+    match refusal.reason:
+        case "means":
+            return _about_means(problem, changed)
+        case "covariances":
+            return _about_covariances(problem, changed, method)
+        case "too many channels":
+            return (
+                f"changes the covariance of {len(problem.channels):,} channels, and the limit for that is "
+                f"{MOST_QUADRATIC}. Split the channels into several specs, or watch for a change of the mean "
+                "alone."
+            )
+        case "unbounded":
+            return _NO_UPPER_LIMIT
+        case "too far":
+            return (
+                f"is over {FURTHEST:.0e} standard deviations from the normal set, too far to compute with. "
+                "Check the variances and the units, or name a smaller change."
+            )
 
 
-def too_far(g: Increment) -> str | None:
-    if abs(g.offset) <= _FURTHEST**2:
-        return None
-    return (
-        f"is over {_FURTHEST:.0e} standard deviations from the normal set, too far to compute with. "
-        "Check the variances and the units, or name a smaller change."
-    )
-
-
-def about_means(problem: Problem, changed: Family) -> str:
+def _about_means(problem: Problem, changed: Family) -> str:
     normal, metric = problem.normal.means, problem.normal.covariances.metric
     common = common_point(normal, changed.means, metric)
     if common is None:
@@ -73,8 +73,8 @@ def about_means(problem: Problem, changed: Family) -> str:
     return f"{verb} the normal set: {_point(problem, common, channel)} is in both.\n{remedy}"
 
 
-def about_covariances(problem: Problem, changed: Family, method: str) -> str:
-    normal, still = problem.normal, Point(problem.normal.means.anchor)
+def _about_covariances(problem: Problem, changed: Family, method: str) -> str:
+    normal, still = problem.normal, Point(problem.normal.means.center)
     noises = Family(still, normal.covariances), Family(still, changed.covariances)
     if len(problem.channels) > MOST_SOLVED and not (noises[0].projectable and noises[1].projectable):
         return _TOO_LARGE
@@ -91,8 +91,8 @@ def about_covariances(problem: Problem, changed: Family, method: str) -> str:
 
 def _narrower(normal: Family, changed: Family, method: str) -> str:
     def narrowed(family: Family, share: float) -> Family:
-        anchor = family.means.anchor
-        means = family.means.standardised(anchor * (1 - 1 / share), np.full(len(anchor), 1 / share))
+        center = family.means.center
+        means = family.means.standardised(center * (1 - 1 / share), np.full(len(center), 1 / share))
         return Family(means, family.covariances)
 
     for share in (0.75, 0.5, 0.25, 0.1) if normal.means.shape[0] <= _MOST_RETRIED else ():

@@ -21,8 +21,8 @@ _LEAST_SPREAD = 1e-9  # stands in for none, where a singular covariance makes th
 
 
 @dataclass(frozen=True, eq=False)
-class Law:
-    """The law of mean + Σ [½ weightᵢ (zᵢ² − 1) + slopeᵢ zᵢ], for independent standard normal zᵢ."""
+class Distribution:
+    """The distribution of mean + Σ [½ weightᵢ (zᵢ² − 1) + slopeᵢ zᵢ], for independent standard normal zᵢ."""
 
     mean: float
     weights: Array
@@ -30,20 +30,20 @@ class Law:
     _tables: dict[float, tuple[Array, Array]] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
-    def normal(cls, mean: float, deviation: float) -> "Law":
+    def normal(cls, mean: float, deviation: float) -> "Distribution":
         return cls(mean, np.zeros(1), np.array([deviation]))
 
-    def shared(self) -> "Law":
-        """One object for laws that are equal up to rounding, so that like changes share their work."""
+    def shared(self) -> "Distribution":
+        """One object for all that are equal up to rounding, so that like changes share their work."""
         flat = self.weights == 0
         weights = np.append(self.weights[~flat], 0)
         slopes = np.append(np.abs(self.slopes[~flat]), np.linalg.norm(self.slopes[flat]))
         return _shared(*(tuple(float(f"{x:.14g}") for x in part) for part in ([self.mean], weights, slopes)))
 
     @cached_property
-    def mirrored(self) -> "Law":
-        """The law of −g."""
-        return Law(-self.mean, -self.weights, self.slopes)
+    def mirrored(self) -> "Distribution":
+        """The distribution of −g."""
+        return Distribution(-self.mean, -self.weights, self.slopes)
 
     @property
     def is_normal(self) -> bool:
@@ -128,7 +128,7 @@ class Law:
 
     def _spectrum(self, tilt: float, frequencies: Array) -> NDArray[np.complex128]:
         room = 1 - self.weights * tilt
-        tilted = Law(0.0, self.weights / room, self.slopes / room**1.5)
+        tilted = Distribution(0.0, self.weights / room, self.slopes / room**1.5)
         spectrum = np.zeros(len(frequencies), complex)
         for start in range(0, len(frequencies), 512):
             block = frequencies[start : start + 512]
@@ -140,5 +140,5 @@ class Law:
 
 
 @lru_cache(maxsize=16)
-def _shared(mean: tuple[float], weights: tuple[float, ...], slopes: tuple[float, ...]) -> Law:
-    return Law(mean[0], np.array(weights), np.array(slopes))
+def _shared(mean: tuple[float], weights: tuple[float, ...], slopes: tuple[float, ...]) -> Distribution:
+    return Distribution(mean[0], np.array(weights), np.array(slopes))

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg import solve, toeplitz
 from scipy.optimize import brentq
 
-from designer.cusum.distributions import Law
+from designer.cusum.distributions import Distribution
 from edge_runtime.arrays import Array
 
 Tails = Callable[[Array], Array]  # x → the rows P(g < x) and P(g ≥ x)
@@ -28,60 +28,65 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
 @lru_cache(maxsize=64)
-def run_length(law: Law, b: float, cap: float | None = None) -> float:
-    """The ARL under a normal law, and the delay under a changed one. `cap` limits each increment."""
-    far = _FAR * _stride(law)
+def run_length(distribution: Distribution, b: float, cap: float | None = None) -> float:
+    """The ARL under a normal distribution, and the delay under a changed one. `cap` limits each increment."""
+    far = _FAR * _stride(distribution)
     if b > far and (cap is None or cap > far / 3):
-        return _extrapolated(law, b, far)
+        return _extrapolated(distribution, b, far)
 
     def tails(x: Array) -> Array:
-        return np.where(x > (math.inf if cap is None else cap * (1 + 1e-9)), [[1.0], [0.0]], law.tails(x))
+        return np.where(
+            x > (math.inf if cap is None else cap * (1 + 1e-9)), [[1.0], [0.0]], distribution.tails(x)
+        )
 
     if b <= 0:
         return 1 / max(float(tails(np.array([b]))[1, 0]), 1 / _NEVER)
     if cap is None:
-        return _refined(_halving(tails, b, _cells(law, b)))
+        return _refined(_halving(tails, b, _cells(distribution, b)))
     # The run length jumps at b − cap, b − 2 cap, …. With nodes there, the error is of the first order.
     parts = Fraction(cap / b).limit_denominator(64).denominator
-    cells = parts * math.ceil(min(_cells(law, b), _MOST_CELLS // 8) / parts)
+    cells = parts * math.ceil(min(_cells(distribution, b), _MOST_CELLS // 8) / parts)
     return _refined(2 * fine - coarse for coarse, fine in pairwise(_halving(tails, b, cells)))
 
 
 @lru_cache(maxsize=16)
-def threshold(law: Law, arl: float) -> float:
+def threshold(distribution: Distribution, arl: float) -> float:
     """The b whose run length is `arl`. It is zero or less if one sample is enough to tell."""
 
     def excess(b: float) -> float:
-        return _excess(run_length(law, b), arl)
+        return _excess(run_length(distribution, b), arl)
 
     if excess(0) >= 0:
-        near, far = 0.0, -law.deviation()
+        near, far = 0.0, -distribution.deviation()
     else:
-        near, far = 0.0, math.log(arl) / law.exponent if law.exponent > 0 else law.deviation()
+        near, far = (
+            0.0,
+            math.log(arl) / distribution.exponent if distribution.exponent > 0 else distribution.deviation(),
+        )
     while excess(far) * far < 0:
         near, far = far, 2 * far
     return float(brentq(excess, near, far, xtol=1e-15 * abs(far), rtol=1e-7 if far > 0 else 1e-14))
 
 
-def capped_threshold(law: Law, arl: float, share: float, low: float, high: float) -> float:
+def capped_threshold(distribution: Distribution, arl: float, share: float, low: float, high: float) -> float:
     """The b between `low` and `high` whose run length is `arl`, with increments capped at share · b."""
 
     def excess(b: float) -> float:
-        return _excess(run_length(law, b, share * b), arl)
+        return _excess(run_length(distribution, b, share * b), arl)
 
     if excess(low) >= 0 or excess(high) <= 0:
         return low if excess(low) >= 0 else high
     return float(brentq(excess, low, high, rtol=1e-7))
 
 
-def overshoot(law: Law, b: float) -> float:
+def overshoot(distribution: Distribution, b: float) -> float:
     """The mean of S − b at the alarm."""
-    b = min(b, _FAR * _stride(law))
+    b = min(b, _FAR * _stride(distribution))
     if b <= 0:
-        return _stop_loss(law, b) / max(float(law.tails([b])[1][0]), 1 / _NEVER)
-    cells = min(8 * _cells(law, b), _MOST_CELLS // 2)
-    kernel, crossing, by_cell = _excursion(lambda x: np.array(law.tails(x)), b, cells)
-    beyond = _stop_loss(law, b) + np.append(0, np.cumsum(by_cell[::-1])) * b / cells
+        return _stop_loss(distribution, b) / max(float(distribution.tails([b])[1][0]), 1 / _NEVER)
+    cells = min(8 * _cells(distribution, b), _MOST_CELLS // 2)
+    kernel, crossing, by_cell = _excursion(lambda x: np.array(distribution.tails(x)), b, cells)
+    beyond = _stop_loss(distribution, b) + np.append(0, np.cumsum(by_cell[::-1])) * b / cells
     chance, excess = solve(np.eye(cells + 1) - kernel, np.column_stack([crossing, beyond]))[0]
     return float(excess / chance)
 
@@ -92,13 +97,15 @@ def _excess(length: float, arl: float) -> float:
     return excess if abs(excess) > _TOLERANCE / 5 else 0.0
 
 
-def _stride(law: Law) -> float:
+def _stride(distribution: Distribution) -> float:
     """A long step of S, on an ordinary excursion or on a rare one."""
-    return abs(law.mean) + max(law.deviation(), law.deviation(law.exponent))
+    return abs(distribution.mean) + max(
+        distribution.deviation(), distribution.deviation(distribution.exponent)
+    )
 
 
-def _cells(law: Law, b: float) -> int:
-    return int(np.clip(2 ** math.ceil(math.log2(2 * b / law.deviation())), 32, _MOST_CELLS // 4))
+def _cells(distribution: Distribution, b: float) -> int:
+    return int(np.clip(2 ** math.ceil(math.log2(2 * b / distribution.deviation())), 32, _MOST_CELLS // 4))
 
 
 def _halving(tails: Tails, b: float, cells: int) -> Iterator[float]:
@@ -143,18 +150,18 @@ def _between(low: Array, high: Array) -> Array:
     return np.where(high[0] < 0.5, high[0] - low[0], low[1] - high[1]).clip(0)
 
 
-def _stop_loss(law: Law, x: float) -> float:
+def _stop_loss(distribution: Distribution, x: float) -> float:
     """E max(g − x, 0)."""
-    size = law.deviation()
-    gaps = np.append(0, np.geomspace(1e-9 * size, max(law.mean - x, 0) + 200 * size, 2000))
-    above = law.tails(x + gaps)[1]
+    size = distribution.deviation()
+    gaps = np.append(0, np.geomspace(1e-9 * size, max(distribution.mean - x, 0) + 200 * size, 2000))
+    above = distribution.tails(x + gaps)[1]
     return float(np.diff(gaps) @ (above[:-1] + above[1:]) / 2)
 
 
-def _extrapolated(law: Law, b: float, far: float) -> float:
+def _extrapolated(distribution: Distribution, b: float, far: float) -> float:
     """By renewal theory the run length tends to A exp(θb) + b / mean + C. Two solutions give A and C."""
-    start, theta = 0.6 * far, law.exponent
-    first, second = run_length(law, start), run_length(law, far)
+    start, theta = 0.6 * far, distribution.exponent
+    first, second = run_length(distribution, start), run_length(distribution, far)
     if second > _NEVER / 10 or theta * (b - start) > 600:
         return _NEVER
 
@@ -163,8 +170,8 @@ def _extrapolated(law: Law, b: float, far: float) -> float:
 
     def bend(x: float) -> float:
         if abs(theta * x) > 1e-5:
-            return (x - growth(x)) / law.mean
-        return (x / law.deviation()) ** 2
+            return (x - growth(x)) / distribution.mean
+        return (x / distribution.deviation()) ** 2
 
     slope = (second - first - bend(far - start)) / growth(far - start)
     return min(first + bend(b - start) + slope * growth(b - start), _NEVER)

@@ -5,18 +5,18 @@ import math
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from designer.robust.detectors.increment import Increment
+from designer.robust.increment import Increment
 from designer.robust.matrices import is_semidefinite, root, symmetric
+from designer.robust.sets.eigenvalue_bounds import majorant
 from designer.robust.sets.family import Family
-from designer.robust.sets.peak import peak
-from designer.robust.sets.spectrum import majorant
+from designer.robust.sets.quadratic_maximum import quadratic_maximum
 from edge_runtime.arrays import Array
 
 
 def greatest_mean(g: Increment, family: Family) -> float:
     """At least E g, for every member."""
     noise = 0.0 if g.H is None else family.covariances.support(g.H).bound / 2
-    return g.offset + peak(family.means, g.H, g.h).bound + noise
+    return g.offset + quadratic_maximum(family.means, g.H, g.h).bound + noise
 
 
 def log_mgf(g: Increment, family: Family) -> float:
@@ -25,9 +25,9 @@ def log_mgf(g: Increment, family: Family) -> float:
         return _bound(g, family, None)
     if family.covariances.corners and is_semidefinite(g.H):  # then it is convex in the covariance
         return max(_at_covariance(g, family, corner) for corner in family.covariances.corners)
-    floor = family.covariances.floor
-    shared = np.isfinite(floor).all() and is_semidefinite(floor)
-    bound = _bound(g, family, floor if shared else None)
+    lower_bound = family.covariances.lower_bound
+    shared = np.isfinite(lower_bound).all() and is_semidefinite(lower_bound)
+    bound = _bound(g, family, lower_bound if shared else None)
     return min(bound, _by_spectrum(g, family)) if family.covariances.narrow and bound < math.inf else bound
 
 
@@ -50,26 +50,28 @@ def _bound(g: Increment, family: Family, shared: Array | None) -> float:
     covariances = family.covariances
     if g.H is None:
         return greatest_mean(g, family) + covariances.variance(g.h) / 2
-    level = _at_covariance(g, family, covariances.ceiling)
+    level = _at_covariance(g, family, covariances.upper_bound)
     part = g if shared is None else smoothed(g, shared)
     if covariances.known or part is None or part.H is None:
         return level
-    return level + (covariances.support(part.H).bound - float(np.vdot(part.H, covariances.ceiling))) / 2
+    return level + (covariances.support(part.H).bound - float(np.vdot(part.H, covariances.upper_bound))) / 2
 
 
 def _by_spectrum(g: Increment, family: Family) -> float:
     """Of log E exp(g), the determinant's part is Schur-convex in the weights, and the rest grows with Θ."""
     assert g.H is not None
-    ceiling = family.covariances.ceiling
-    weights, wary = majorant(family.covariances, g.H), g.principal(ceiling)[0]
+    upper_bound = family.covariances.upper_bound
+    weights, wary = majorant(family.covariances, g.H), g.principal(upper_bound)[0]
     if weights.max(initial=0) >= 1:
         return math.inf
-    return _at_covariance(g, family, ceiling) + float(np.log1p(-wary).sum() - np.log1p(-weights).sum()) / 2
+    return (
+        _at_covariance(g, family, upper_bound) + float(np.log1p(-wary).sum() - np.log1p(-weights).sum()) / 2
+    )
 
 
 def _at_covariance(g: Increment, family: Family, covariance: Array) -> float:
     smooth = smoothed(g, covariance)
-    return smooth.offset + peak(family.means, smooth.H, smooth.h).bound if smooth else math.inf
+    return smooth.offset + quadratic_maximum(family.means, smooth.H, smooth.h).bound if smooth else math.inf
 
 
 def smoothed(g: Increment, covariance: Array) -> Increment | None:

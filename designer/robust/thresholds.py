@@ -6,11 +6,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from designer.cusum import run_length
-from designer.cusum.distributions import Law
+from designer.cusum.distributions import Distribution
 from designer.robust.certificates import log_mgf
-from designer.robust.detectors.increment import Increment
+from designer.robust.increment import Increment
 from designer.robust.sets.family import Family, Member
-from designer.robust.worst_cases import dominating, envelopes, lopsided, suspects
+from designer.robust.worst_cases import (
+    convex_order_bounds,
+    extreme_members,
+    heavy_tailed_members,
+    stochastic_bound,
+)
 
 _ATTAINED = 1e-3  # a bound that a member comes this near to is the truth
 
@@ -30,23 +35,29 @@ class Threshold:
         return replace(self, b=b, cap=b / (samples - 0.5))
 
 
-class Thresholds:
+class ThresholdSearch:
     """For one increment against one normal family."""
 
     def __init__(self, g: Increment, normal: Family) -> None:
         self._g, self._normal = g, normal
-        members = suspects(g, normal)
-        self._suspects = {g.law(member): member for member in (*members, *lopsided(g, normal, members[-1]))}
+        members = extreme_members(g, normal)
+        self._suspects = {
+            g.distribution(member): member
+            for member in (*members, *heavy_tailed_members(g, normal, members[-1]))
+        }
 
     def worst(self, found: Threshold) -> Member:
         """Of the members that were tried, the one with the most false alarms."""
         return self._suspects[
-            min(self._suspects, key=lambda law: run_length.run_length(law, found.b, found.cap))
+            min(
+                self._suspects,
+                key=lambda distribution: run_length.run_length(distribution, found.b, found.cap),
+            )
         ]
 
     def least_arl(self, found: Threshold) -> float:
         """At the worst member that was found. The true least is between this and the target."""
-        return min(run_length.run_length(law, found.b, found.cap) for law in self._suspects)
+        return min(run_length.run_length(distribution, found.b, found.cap) for distribution in self._suspects)
 
     def tight(self, arl: float, samples: int) -> list[Threshold]:
         """The lowest that is proved. A cap makes room below it, but there a lower b may not be quicker."""
@@ -60,10 +71,10 @@ class Thresholds:
         return self.least_arl(proved) <= arl * (1 + _ATTAINED)
 
     @cached_property
-    def _above(self) -> Law | None:
+    def _above(self) -> Distribution | None:
         """One that drifts upwards is too loose to be of use."""
-        law = dominating(self._g, self._normal)
-        return law.shared() if law and law.mean < 0 else None
+        distribution = stochastic_bound(self._g, self._normal)
+        return distribution.shared() if distribution and distribution.mean < 0 else None
 
     def _lowest(self, arl: float) -> Threshold:
         best = Threshold(math.inf)
@@ -76,7 +87,7 @@ class Thresholds:
     def _proved(self, arl: float) -> Iterator[Threshold]:
         if self._above:
             yield Threshold(run_length.threshold(self._above, arl))
-        for spread in map(Law.shared, envelopes(self._g, self._normal)):
+        for spread in map(Distribution.shared, convex_order_bounds(self._g, self._normal)):
             if spread.mean < 0 and math.isfinite(spread.deviation()):
                 level = run_length.threshold(spread, arl)
                 if self._g.H is None and level >= spread.mean:

@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import Field
 
 from designer.robust.matrices import is_semidefinite, root, sizes
+from designer.robust.sets.balls import Ball, Ellipsoid, Interval, L1Ball
 from designer.robust.sets.base import ConvexSet, Empty
-from designer.robust.sets.flat import Box, Hull, Point, Polytope
-from designer.robust.sets.general import Custom, intersect, simplified
-from designer.robust.sets.round import Ball, Diamond, Ellipsoid, Interval
+from designer.robust.sets.composite import ConstraintSet, intersect, simplified
+from designer.robust.sets.polyhedra import Box, Hull, Point, Polytope
 from designer.spec.validation import Number, Table, shown, validate
 from designer.spec.values import LARGEST, Values, numbers
 from edge_runtime.arrays import Array
@@ -75,7 +75,7 @@ class _Ball(_Kind):
         radii = np.full(center.shape, self.radius)
         match role, None if isinstance(self.norm, bool) else self.norm:
             case "mean", 1 | "1":
-                return Diamond(center, radii)
+                return L1Ball(center, radii)
             case ("mean", 2 | "2") | ("covariance", "frobenius"):
                 return Ball(center, radii)
             case "mean", "inf" | math.inf:
@@ -181,7 +181,7 @@ def _element(value: Any, key: str, values: Values, role: str) -> Array:
     return values.vector(value, key) if role == "mean" else values.matrix(value, key)
 
 
-def _custom(given: Any, key: str, shape: tuple[int, ...]) -> Custom:
+def _custom(given: Any, key: str, shape: tuple[int, ...]) -> ConstraintSet:
     import cvxpy as cp
 
     def constraints(x: Any) -> list[Any]:
@@ -196,4 +196,4 @@ def _custom(given: Any, key: str, shape: tuple[int, ...]) -> Custom:
                 f"{key} has a constraint that cvxpy cannot see to be convex. "
                 "Rewrite it by the DCP rules, or split the set into several changes."
             )
-    return Custom(constraints, np.zeros(shape), np.ones(shape))
+    return ConstraintSet(constraints, np.zeros(shape), np.ones(shape))

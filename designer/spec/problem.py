@@ -10,10 +10,10 @@ import numpy as np
 
 from designer.robust.matrices import is_definite, sizes
 from designer.robust.sets.base import Empty
+from designer.robust.sets.composite import simplified
 from designer.robust.sets.covariances import Covariances
 from designer.robust.sets.family import Family
-from designer.robust.sets.flat import Point
-from designer.robust.sets.general import simplified
+from designer.robust.sets.polyhedra import Point
 from designer.spec.kinds import read_set
 from designer.spec.model import Change, Spec
 from designer.spec.validation import shown
@@ -38,12 +38,12 @@ class Problem:
         values = Values(spec.channels, folder)
         given = _covariances(spec.normal.covariance, "normal.covariance", values)
         with _not_empty("normal.covariance"):
-            scale = sizes(given.ceiling) if given.bounded else sizes(given.anchor)
+            scale = sizes(given.upper_bound) if given.bounded else sizes(given.center)
         covariances = _checked(given.scaled(scale), "normal.covariance", values)
         means = simplified(read_set(spec.normal.mean, "normal.mean", values, "mean"))
         with _not_empty("normal.mean"):
             unit = np.ones(len(scale)) if isinstance(means, Point) else scale
-            center = means.standardised(np.zeros(len(scale)), unit).anchor * unit
+            center = means.standardised(np.zeros(len(scale)), unit).center * unit
         _check_resolution(spec.channels, center, scale)
         return cls(
             spec.channels, center, scale, Family(means.standardised(center, scale), covariances), values
@@ -56,10 +56,10 @@ class Problem:
             given = simplified(read_set(change.mean, "mean", self.values, "mean"))
             means = given.standardised(self.center, self.scale)
             with _not_empty("mean"):
-                _ = means.anchor
+                _ = means.center
         if change.covariance is not None:
             found = _covariances(change.covariance, "covariance", self.values).scaled(self.scale)
-            if not (found.known and covariances.known and np.array_equal(found.ceiling, covariances.ceiling)):
+            if not found.same_as(covariances):
                 covariances = _checked(found, "covariance", self.values, bounded=False)
         return Family(means, covariances)
 
@@ -74,12 +74,12 @@ def _covariances(value: Any, key: str, values: Values) -> Covariances:
 
 def _checked(covariances: Covariances, key: str, values: Values, bounded: bool = True) -> Covariances:
     with _not_empty(key):
-        _ = covariances.anchor
+        _ = covariances.center
     if not covariances.bounded:
         if bounded:
             raise CusumError(f"{key} has no upper limit, so no alarm level is safe. Add one, such as X << B.")
-    elif not is_definite(covariances.ceiling):
-        cause = values.why_not_definite(covariances.ceiling)
+    elif not is_definite(covariances.upper_bound):
+        cause = values.why_not_definite(covariances.upper_bound)
         raise CusumError(f"{key} has no member that is positive definite: {cause}")
     return covariances
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from designer.robust.detectors.increment import Increment, Solution
-from designer.robust.detectors.pair import TOUCHING, Pair, pairs
+from designer.robust.detectors.nearest_means import TOUCHING, Pair, pairs
+from designer.robust.increment import Increment, Solution
 from designer.robust.matrices import Metric, is_definite
 from designer.robust.sets.base import MOST_SOLVED
 from designer.robust.sets.family import Family

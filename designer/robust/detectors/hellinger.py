@@ -14,12 +14,12 @@ from scipy.linalg import eigh
 
 from designer.progress import stage
 from designer.robust.certificates import paper_bound
-from designer.robust.detectors.increment import Increment
+from designer.robust.increment import Increment
 from designer.robust.matrices import is_semidefinite, spectral, symmetric
-from designer.robust.sets.base import Chart
-from designer.robust.sets.descent import descend
+from designer.robust.sets.base import Parametrisation
 from designer.robust.sets.family import Family
-from designer.robust.sets.flat import Point
+from designer.robust.sets.polyhedra import Point
+from designer.robust.sets.projected_gradient import projected_gradient
 from edge_runtime.arrays import Array
 
 _ROUNDS = 60
@@ -32,7 +32,7 @@ def attempts(normal: Family, changed: Family) -> Iterator[tuple[Increment, float
     if not all(isinstance(f.means, Point) and f.projectable for f in (normal, changed)):
         return
     # In this basis one Θ* is the identity and the other is diagonal, so the curvature is nearly entrywise.
-    ratios, basis = eigh(changed.covariances.ceiling, normal.covariances.ceiling)
+    ratios, basis = eigh(changed.covariances.upper_bound, normal.covariances.upper_bound)
     sides = _Side(normal, 1, basis, np.ones(len(ratios))), _Side(changed, -1, basis, np.sqrt(ratios))
     yield _Saddle(sides, basis).solve()
 
@@ -41,26 +41,30 @@ class _Side:
     """Φ(sign · g) for one family, where H = basis · K · basisᵀ and h = basis · k."""
 
     def __init__(self, family: Family, sign: int, basis: Array, roots: Array) -> None:
-        chart, delta = family.covariances.matrices.chart(), family.covariances.delta
-        assert chart
+        parametrisation, delta = family.covariances.matrices.parametrisation(), family.covariances.delta
+        assert parametrisation
         self.family, self.sign, self.roots, self.kappa = family, sign, roots, delta * (2 + delta)
-        self._basis, self._chart, self._mean = basis, chart, family.means.anchor @ basis
+        self._basis, self._parametrisation, self._mean = basis, parametrisation, family.means.center @ basis
         self._stretch = sign * np.outer(roots, roots)
-        self._place, self._multiplier = chart.start, np.zeros(basis.shape)
+        self._place, self._multiplier = parametrisation.start, np.zeros(basis.shape)
         self._proposed = self._place, self._multiplier
         self._stride, self._stiffness = 1.0, 1 + self.kappa
 
     @property
     def member(self) -> Array:
-        return self._chart.member(self._place)
+        return self._parametrisation.member(self._place)
 
     def tune(self, scale: Array) -> None:
         """Round the support function off just so much that it bends about as much as the rest."""
-        chart, K, bend = self._chart, symmetric(np.random.default_rng(0).normal(size=scale.shape)), 0.0
-        origin = chart.member(0 * chart.start)
+        parametrisation, K, bend = (
+            self._parametrisation,
+            symmetric(np.random.default_rng(0).normal(size=scale.shape)),
+            0.0,
+        )
+        origin = parametrisation.member(0 * parametrisation.start)
         for _ in range(5):
-            pulled = chart.pull(self._basis @ (scale * K / np.linalg.norm(K)) @ self._basis.T)
-            K = scale * (self._basis.T @ (chart.member(pulled) - origin) @ self._basis)
+            pulled = parametrisation.pull(self._basis @ (scale * K / np.linalg.norm(K)) @ self._basis.T)
+            K = scale * (self._basis.T @ (parametrisation.member(pulled) - origin) @ self._basis)
             if not (bend := float(np.linalg.norm(K))):
                 return
         self._stride = 4 / bend
@@ -90,8 +94,8 @@ class _Side:
 
     def _support(self, K: Array) -> tuple[float, Array, Array]:
         H = self.sign * symmetric(self._basis @ K @ self._basis.T)
-        place = self._chart.project(self._place + self._stride * self._chart.pull(H))
-        member = self._chart.member(place)
+        place = self._parametrisation.project(self._place + self._stride * self._parametrisation.pull(H))
+        member = self._parametrisation.member(place)
         value = np.vdot(member, H) - ((place - self._place) ** 2).sum() / (2 * self._stride)
         return float(value), place, symmetric(self._basis.T @ member @ self._basis)
 
@@ -122,7 +126,9 @@ class _Saddle:
         point, gap = [np.zeros(np.shape(scale)) for scale in self._scales], 1.0
         with stage("Solving the saddle problem", total=-math.log(_GAP)) as advance:
             for number in range(_ROUNDS):
-                point = descend(self._objective, self._charts(point), min(gap, 1e-2) / 10, 200)
+                point = projected_gradient(
+                    self._objective, self._parametrisations(point), min(gap, 1e-2) / 10, 200
+                )
                 smooth, g = self._objective(*point)[0], self._increment(*point[:2])
                 true = sum(paper_bound(g.times(side.sign), side.family) for side in self._sides)
                 narrower = min(gap, max(abs(true - smooth) / (abs(smooth) + 1e-300), _GAP))
@@ -133,9 +139,9 @@ class _Saddle:
                     break
         return g, -smooth / 2 if all(is_semidefinite(side.member) for side in self._sides) else math.inf
 
-    def _charts(self, point: list[Array]) -> list[Chart]:
+    def _parametrisations(self, point: list[Array]) -> list[Parametrisation]:
         K, k, limits = (
-            Chart(x / scale, np.asarray, scale.__mul__, scale.__mul__)
+            Parametrisation(x / scale, np.asarray, scale.__mul__, scale.__mul__)
             for x, scale in zip(point, self._scales, strict=True)
         )
         return [K, k, replace(limits, project=lambda p: p.clip(0))]

@@ -1,4 +1,4 @@
-"""The `kl` detector from a least favourable pair of laws, where the covariance sets are easy to project on.
+"""The `kl` detector from a least favourable pair, where the covariance sets are easy to project on.
 
 Where Θ* is the identity, the best drift against two covariances is the divergence of N(0, S) from N(0, I),
 with S = I + Θ₁ − Θ₀. That is convex in both, so a descent finds the hardest two, and g is the log likelihood
@@ -13,12 +13,12 @@ import numpy as np
 from scipy.linalg import lapack
 
 from designer.progress import stage
-from designer.robust.detectors.increment import Increment
-from designer.robust.detectors.pair import pairs
+from designer.robust.detectors.nearest_means import pairs
+from designer.robust.increment import Increment
 from designer.robust.matrices import Metric, is_semidefinite
 from designer.robust.sets.base import MOST_SOLVED
-from designer.robust.sets.descent import descend
 from designer.robust.sets.family import Family
+from designer.robust.sets.projected_gradient import projected_gradient
 from edge_runtime.arrays import Array
 
 _STEPS = 1500
@@ -27,10 +27,13 @@ _WIDEST_GAP = 5e-5
 
 def attempts(normal: Family, changed: Family) -> Iterator[tuple[Increment, float]]:
     """An increment without its offset, and a drift that none can beat."""
-    charts = normal.covariances.matrices.chart(), changed.covariances.matrices.chart()
+    parametrisations = (
+        normal.covariances.matrices.parametrisation(),
+        changed.covariances.matrices.parametrisation(),
+    )
     metric = normal.covariances.metric
-    pair = next(pairs(normal.means, changed.means, metric), None) if all(charts) else None
-    if not (pair and charts[0] and charts[1]):
+    pair = next(pairs(normal.means, changed.means, metric), None) if all(parametrisations) else None
+    if not (pair and parametrisations[0] and parametrisations[1]):
         return
 
     def objective(before: Array, after: Array) -> tuple[float, list[Array]]:
@@ -46,7 +49,9 @@ def attempts(normal: Family, changed: Family) -> Iterator[tuple[Increment, float
     with stage("Finding the hardest covariances"):
         allowed = chain(np.geomspace(1e-12, _WIDEST_GAP, 6), repeat(_WIDEST_GAP))  # where steps are dear
         settled = (lambda *both: gap(*both) <= next(allowed)) if len(pair.after) > MOST_SOLVED else None
-        before, after = descend(objective, [charts[0], charts[1]], 1e-9, _STEPS, settled)
+        before, after = projected_gradient(
+            objective, [parametrisations[0], parametrisations[1]], 1e-9, _STEPS, settled
+        )
     value, H = _divergence(metric.covariance - before + after, metric)
     if math.isfinite(value):
         members = is_semidefinite(before) and is_semidefinite(after)

@@ -10,12 +10,12 @@ from scipy.optimize import minimize_scalar
 
 from designer.robust.certificates import greatest_mean, log_mgf, paper_bound
 from designer.robust.detectors import hellinger, kl
-from designer.robust.detectors.increment import Increment, Solution
-from designer.robust.detectors.involved import involved, widened
+from designer.robust.detectors.reduction import involved, widened
+from designer.robust.increment import Increment, Solution
 from designer.robust.matrices import Metric, is_definite, is_semidefinite, spectral, symmetric
 from designer.robust.sets.base import MOST_SOLVED
 from designer.robust.sets.family import Family
-from designer.robust.worst_cases import suspects
+from designer.robust.worst_cases import extreme_members
 from edge_runtime.arrays import Array
 
 _LEAST_MERIT = 1e-9
@@ -25,7 +25,7 @@ _STEEPEST = 1e6  # a fall of the variance by more than this is treated as this, 
 
 
 def design_quadratic(normal: Family, changed: Family, method: str) -> Solution | None:
-    """None if no increment can be shown to drift down on all normal laws and up on all changed ones."""
+    """None if no increment can be shown to drift down on all normal members and up on all changed ones."""
     best = _searched(normal, changed, method)
     return _sharpened(best, normal, changed) if best and method == "kl" else best
 
@@ -46,7 +46,7 @@ def _searched(normal: Family, changed: Family, method: str) -> Solution | None:
 
 def certified(g: Increment, normal: Family, changed: Family, method: str) -> tuple[Solution, float]:
     """g with the offset that makes it sound, and its merit: the least drift for `kl`, −SV for `hellinger`."""
-    if g.H is not None and (steepest := -g.principal(normal.covariances.ceiling)[0].min()) > _STEEPEST:
+    if g.H is not None and (steepest := -g.principal(normal.covariances.upper_bound)[0].min()) > _STEEPEST:
         g = g.times(_STEEPEST / steepest)
     if method == "kl":
         g = g.plus(-log_mgf(g, normal))
@@ -70,7 +70,7 @@ def _sharpened(solution: Solution, normal: Family, changed: Family) -> Solution:
         return -max(tried[-1][1], -steeper)
 
     minimize_scalar(loss, bounds=(0, 6), options={"xatol": 0.01})
-    before, after = suspects(g, normal)[0], suspects(g.times(-1), changed)[0]
+    before, after = extreme_members(g, normal)[0], extreme_members(g.times(-1), changed)[0]
     if is_definite(before.covariance) and is_definite(after.covariance):
         first, second = np.linalg.inv(before.covariance), np.linalg.inv(after.covariance)
         ratio = Increment(second @ after.mean - first @ before.mean, symmetric(first - second))
@@ -112,7 +112,7 @@ def _tidied(g: Increment, normal: Family, changed: Family, negligible: float) ->
     used, H = np.abs(g.H).max(axis=0) > noise, np.zeros(g.H.shape)
     if used.any():
         block = np.ix_(used, used)
-        metric = Metric(normal.covariances.ceiling[block])
+        metric = Metric(normal.covariances.upper_bound[block])
         H[block] = metric.colour_form(spectral(lambda v: _merged(v, noise), metric.whiten_form(g.H[block])))
     if np.abs(H - np.diag(np.diagonal(H))).max() <= noise:
         H = np.diag(np.diagonal(H))

@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from designer.progress import stage
-from designer.robust.detectors.increment import Increment
+from designer.robust.increment import Increment
 from designer.robust.matrices import Metric, symmetric
 from designer.robust.sets.family import Family
-from designer.robust.sets.flat import Point
 from designer.robust.sets.lifted import lift
+from designer.robust.sets.polyhedra import Point
 from designer.robust.solver.program import Program, unpacking
 from edge_runtime.arrays import Array
 
@@ -46,7 +46,7 @@ class _Model:
         self._curved, self._size, self._rank = curved, len(curved), max(int(curved.sum()), 1)
         self._basis = np.zeros((self._size, self._rank))
         if curved.any():
-            self._basis[curved] = Metric(normal.covariances.ceiling[np.ix_(curved, curved)]).whitener.T
+            self._basis[curved] = Metric(normal.covariances.upper_bound[np.ix_(curved, curved)]).whitener.T
         self._unpack = unpacking((self._rank, self._rank))
         self.free = cp.Variable(self._size + self._unpack.shape[1])
         self._h = self.free[: self._size]
@@ -68,7 +68,7 @@ class _Model:
         curve = sign * self._form(frame, frame) if frame.size else None
         if extra is not None and frame.size:
             curve, slope = curve + extra[:-1, :-1], slope + inverse.T @ extra[:-1, -1]
-        return value + lift(family.means, self._curved).peak_of(curve, slope)
+        return value + lift(family.means, self._curved).quadratic_maximum_of(curve, slope)
 
     def log_mgf(self, family: Family, sign: int, delta: float) -> Any:
         """The paper's Φ of sign · g. The term in (Θ*⁻¹ − H)⁻¹ enters through a Schur complement."""
@@ -87,7 +87,7 @@ class _Model:
 
     def _frame(self, family: Family) -> tuple[Array, Array, Array]:
         if isinstance(family.means, Point):
-            return family.means.anchor, np.zeros((self._size, 0)), np.zeros((0, self._size))
+            return family.means.center, np.zeros((self._size, 0)), np.zeros((0, self._size))
         lifted = lift(family.means, self._curved)
         return lifted.base, lifted.frame, lifted.inverse
 

@@ -33,7 +33,7 @@ def _same(x: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Chart:
+class Parametrisation:
     """A set as the affine image `member` of one that is easy to `project` on. `pull` is the adjoint."""
 
     start: Array
@@ -70,11 +70,11 @@ class ConvexSet(ABC):
         """The set of x[entries], where that is as simple as this one."""
         return None
 
-    def chart(self) -> Chart | None:
+    def parametrisation(self) -> Parametrisation | None:
         return None
 
     @cached_property
-    def anchor(self) -> Array:
+    def center(self) -> Array:
         """A point in the middle. Raises Empty."""
         point = self.hint()
         for _ in range(2):  # a solver's error is relative, so a large offset takes a second pass
@@ -85,7 +85,7 @@ class ConvexSet(ABC):
 
     def hint(self) -> Array:
         """A point in or near the set, found without a solver."""
-        return self.anchor
+        return self.center
 
     @cached_property
     def extent(self) -> tuple[Array, Array]:
@@ -124,12 +124,12 @@ class ConvexSet(ABC):
 
     # For sets of matrices
 
-    def ceilings(self) -> list[Array]:
+    def upper_bounds(self) -> list[Array]:
         """Matrices that are each above every member, in the positive semidefinite order."""
         middle, margin = self._gershgorin()
         return [middle + margin]
 
-    def floors(self) -> list[Array]:
+    def lower_bounds(self) -> list[Array]:
         """Every member is above some average of these matrices."""
         middle, margin = self._gershgorin()
         return [middle - margin]

@@ -8,7 +8,7 @@ import numpy as np
 
 from designer.robust.matrices import Metric, is_definite, is_semidefinite, positive_part, variance_along
 from designer.robust.sets.base import MOST_SOLVED, ConvexSet, Empty, Extreme
-from designer.robust.sets.flat import Hull, Point, join
+from designer.robust.sets.polyhedra import Hull, Point, join
 from edge_runtime.arrays import Array
 
 if TYPE_CHECKING:
@@ -25,7 +25,12 @@ class Covariances:
 
     @property
     def bounded(self) -> bool:
-        return bool(np.isfinite(self.ceiling).all())
+        return bool(np.isfinite(self.upper_bound).all())
+
+    def same_as(self, other: "Covariances") -> bool:
+        """Whether the two are one object, or one known matrix."""
+        both_known = self.known and other.known
+        return self is other or (both_known and np.array_equal(self.upper_bound, other.upper_bound))
 
     def scaled(self, scale: Array) -> "Covariances":
         """The covariances of x / scale."""
@@ -35,7 +40,7 @@ class Covariances:
         return self.matrices.constraints(x) + ([] if self._all_semidefinite else [x >> 0])
 
     def support(self, direction: Array) -> Extreme:
-        if self.matrices.chart() is None:
+        if self.matrices.parametrisation() is None:
             extreme = self.conic.support(direction)
         else:
             extreme = self.matrices.support(direction)
@@ -48,7 +53,7 @@ class Covariances:
     def variance(self, direction: Array) -> float:
         """The greatest variance of directionᵀx."""
         if self.known:
-            return variance_along(direction, self.ceiling)
+            return variance_along(direction, self.upper_bound)
         return self.support(np.outer(direction, direction)).bound
 
     def support_of(self, direction: Any) -> Any:
@@ -56,24 +61,24 @@ class Covariances:
         import cvxpy as cp
 
         if isinstance(self.matrices, Point | Hull) and self._all_semidefinite:
-            rows = np.array([point.ravel() for point in self.matrices.floors()])
+            rows = np.array([point.ravel() for point in self.matrices.lower_bounds()])
             return cp.max(rows @ cp.vec(direction, order="C"))
         return self.conic.support_of(direction)
 
     @cached_property
-    def anchor(self) -> Array:
+    def center(self) -> Array:
         """A member. Raises Empty."""
-        if is_semidefinite(self.matrices.anchor):
-            return self.matrices.anchor
-        if not is_semidefinite(self.ceiling) or (member := self.conic.member()) is None:
+        if is_semidefinite(self.matrices.center):
+            return self.matrices.center
+        if not is_semidefinite(self.upper_bound) or (member := self.conic.member()) is None:
             raise Empty
         return positive_part(member)
 
     @cached_property
-    def ceiling(self) -> Array:
+    def upper_bound(self) -> Array:
         """The paper's Θ*: above every member. It is not finite unless the set is `bounded`."""
-        ceilings = self.matrices.ceilings()
-        return ceilings[0] if len(ceilings) == 1 else min(ceilings, key=_volume)
+        upper_bounds = self.matrices.upper_bounds()
+        return upper_bounds[0] if len(upper_bounds) == 1 else min(upper_bounds, key=_volume)
 
     @property
     def corners(self) -> list[Array]:
@@ -84,24 +89,27 @@ class Covariances:
 
     @property
     def narrow(self) -> bool:
-        """Whether more is known of the members than that they lie between the floor and the ceiling."""
+        """Whether more is known of the members than that they lie between the two bounds."""
         return bool(self.corners or self.matrices.enclosures())
 
     @cached_property
-    def floor(self) -> Array:
+    def lower_bound(self) -> Array:
         """Below every member."""
-        return -join([-floor for floor in self.matrices.floors()])
+        return -join([-lower_bound for lower_bound in self.matrices.lower_bounds()])
 
     @cached_property
     def metric(self) -> Metric:
-        return Metric(self.ceiling)
+        return Metric(self.upper_bound)
 
     @cached_property
     def delta(self) -> float:
         """The paper's δ: 1 − √λ, for the least eigenvalue λ of a member where Θ* is the identity."""
         if self.known:
             return 0.0
-        least = min(np.linalg.eigvalsh(self.metric.whiten(floor))[0] for floor in self.matrices.floors())
+        least = min(
+            np.linalg.eigvalsh(self.metric.whiten(lower_bound))[0]
+            for lower_bound in self.matrices.lower_bounds()
+        )
         return 1 - math.sqrt(np.clip(least, 0, 1))
 
     @cached_property
@@ -112,7 +120,9 @@ class Covariances:
 
     @cached_property
     def _all_semidefinite(self) -> bool:
-        return self.matrices.chart() is not None and all(map(is_semidefinite, self.matrices.floors()))
+        return self.matrices.parametrisation() is not None and all(
+            map(is_semidefinite, self.matrices.lower_bounds())
+        )
 
 
 def _volume(matrix: Array) -> float:

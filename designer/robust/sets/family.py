@@ -1,11 +1,11 @@
-"""Gaussian laws, one or many."""
+"""Gaussian distributions, one or many."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from designer.robust.sets.base import ConvexSet
 from designer.robust.sets.covariances import Covariances
-from designer.robust.sets.flat import Point
+from designer.robust.sets.polyhedra import Point
 from edge_runtime.arrays import Array
 
 
@@ -16,7 +16,7 @@ class Member(NamedTuple):
 
 @dataclass(frozen=True)
 class Family:
-    """The laws with a mean in one set and a covariance in the other."""
+    """The distributions with a mean in one set and a covariance in the other."""
 
     means: ConvexSet
     covariances: Covariances
@@ -28,4 +28,4 @@ class Family:
     @property
     def projectable(self) -> bool:
         """Whether the covariances are easy to project on, as the fast paths need."""
-        return self.covariances.matrices.chart() is not None
+        return self.covariances.matrices.parametrisation() is not None

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from designer.robust.sets.base import ConvexSet, Extreme
 from designer.robust.sets.conic import ConicSet
-from designer.robust.sets.descent import descend
+from designer.robust.sets.projected_gradient import projected_gradient
 from designer.robust.solver.program import unpacking
 from edge_runtime.arrays import Array
 
@@ -28,8 +28,12 @@ class Lifted:
     """
 
     def __init__(self, means: ConvexSet, curved: NDArray[np.bool_]) -> None:
-        chart, (lower, upper) = means.chart(), means.extent
-        self.base = descend(lambda x: (x @ x / 2, [x]), [chart], 1e-3, 50)[0] if chart else means.anchor
+        parametrisation, (lower, upper) = means.parametrisation(), means.extent
+        self.base = (
+            projected_gradient(lambda x: (x @ x / 2, [x]), [parametrisation], 1e-3, 50)[0]
+            if parametrisation
+            else means.center
+        )
         self._moved, self._sides = means.shifted(self.base), (lower - self.base, upper - self.base)
         self._limited = means.limited
         flat = upper - lower < _FLAT
@@ -40,13 +44,13 @@ class Lifted:
         self._unpack = unpacking((self.frame.shape[1],) * 2)
         self._conic = ConicSet(self._constraints, (len(self.base) + self._unpack.shape[1],))
 
-    def peak(self, H: Array, h: Array) -> Extreme:
+    def quadratic_maximum(self, H: Array, h: Array) -> Extreme:
         curve = self._unpack.T @ (self.frame.T @ H @ self.frame).ravel() / 2
         bound, point = self._conic.support(np.append(H @ self.base + h, curve))
         level = self.base @ H @ self.base / 2 + h @ self.base
         return Extreme(float(level + bound), self.base + point[: len(h)])
 
-    def peak_of(self, curve: Any, slope: Any) -> Any:
+    def quadratic_maximum_of(self, curve: Any, slope: Any) -> Any:
         """The greatest ½ uᵀ curve u + slopeᵀv, as a cvxpy expression."""
         packed = [self._unpack.T @ cp.vec(curve, order="C") / 2] if self.frame.size else []
         return self._conic.support_of(cp.hstack([slope, *packed]))

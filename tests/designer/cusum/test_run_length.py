@@ -4,38 +4,38 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from designer.cusum.distributions import Law
+from designer.cusum.distributions import Distribution
 from designer.cusum.run_length import overshoot, run_length, threshold
 
 
 def ratio(distance):
-    """A log likelihood ratio, under the first of two normal laws this far apart."""
-    return Law.normal(-(distance**2) / 2, distance)
+    """A log likelihood ratio, under the first of two normal distributions this far apart."""
+    return Distribution.normal(-(distance**2) / 2, distance)
 
 
 @pytest.mark.parametrize(("mean", "published"), [(0, 117.59), (0.5, 17.35), (1.5, 3.75)])
 def test_mean_chart_of_the_r_package_spc(mean, published):
-    assert run_length(Law.normal(mean - 0.5, 1), 3) == pytest.approx(published, abs=0.006)
+    assert run_length(Distribution.normal(mean - 0.5, 1), 3) == pytest.approx(published, abs=0.006)
 
 
 @pytest.mark.parametrize(("sigma", "published"), [(1, 260.7369), (1.2, 43.6867), (1.5, 13.6268)])
 def test_variance_chart_of_the_r_package_spc(sigma, published):
-    law = Law(sigma**2 - 1.46, np.array([2 * sigma**2]), np.zeros(1))
-    assert run_length(law, 10) == pytest.approx(published, rel=1e-4)
+    distribution = Distribution(sigma**2 - 1.46, np.array([2 * sigma**2]), np.zeros(1))
+    assert run_length(distribution, 10) == pytest.approx(published, rel=1e-4)
 
 
 @pytest.mark.parametrize(("terms", "shift"), [(1, 0), (2, 0), (1, 1.5), (5, 0.7), (200, 0)])
 def test_tails_keep_their_digits_far_out(terms, shift):
     exact = stats.ncx2(terms, terms * shift**2) if shift else stats.chi2(terms)
-    law = Law(exact.mean(), np.full(terms, 2.0), np.full(terms, 2.0 * shift))
+    distribution = Distribution(exact.mean(), np.full(terms, 2.0), np.full(terms, 2.0 * shift))
     chances = np.array([0.3, 1e-2, 1e-4, 1e-15, 1e-40])
-    assert law.tails(exact.isf(chances))[1] == pytest.approx(chances, rel=1e-4, abs=0)
-    assert law.tails(exact.ppf(chances[:3]))[0] == pytest.approx(chances[:3], rel=1e-4, abs=0)
+    assert distribution.tails(exact.isf(chances))[1] == pytest.approx(chances, rel=1e-4, abs=0)
+    assert distribution.tails(exact.ppf(chances[:3]))[0] == pytest.approx(chances[:3], rel=1e-4, abs=0)
 
 
 def test_tails_of_a_difference_of_squares_are_those_of_a_laplace_law():
     x = np.array([-60, -3, -0.1, 0.1, 3, 60])
-    below, above = Law(0, np.array([1.0, 1, -1, -1]), np.zeros(4)).tails(x)
+    below, above = Distribution(0, np.array([1.0, 1, -1, -1]), np.zeros(4)).tails(x)
     assert np.minimum(below, above) == pytest.approx(stats.laplace.sf(abs(x)), rel=1e-4, abs=0)
 
 
@@ -61,14 +61,17 @@ def test_any_target_above_one_is_met(arl):
 
 @pytest.mark.parametrize(("b", "cap"), [(3, None), (3, 0.8), (-0.5, None)])
 def test_against_a_simulation_with_weights_of_both_signs(b, cap):
-    law, rng = Law(-0.1, np.array([0.9, -0.5, 0]), np.array([0.3, 0, 0.4])), np.random.default_rng(1)
+    distribution, rng = (
+        Distribution(-0.1, np.array([0.9, -0.5, 0]), np.array([0.3, 0, 0.4])),
+        np.random.default_rng(1),
+    )
     S, lengths, excess = np.zeros(40_000), [], []
     while len(S):
         z = rng.normal(size=(len(S), 3))
-        g = law.mean + (z**2 - 1) @ law.weights / 2 + z @ law.slopes
+        g = distribution.mean + (z**2 - 1) @ distribution.weights / 2 + z @ distribution.slopes
         S = S.clip(0) + g.clip(None, cap)
         lengths.append(len(S))
         excess.extend(S[b <= S] - b)
         S = S[b > S]
-    assert run_length(law, b, cap) == pytest.approx(sum(lengths) / 40_000, rel=0.02)
-    assert cap or overshoot(law, b) == pytest.approx(np.mean(excess), rel=0.02)
+    assert run_length(distribution, b, cap) == pytest.approx(sum(lengths) / 40_000, rel=0.02)
+    assert cap or overshoot(distribution, b) == pytest.approx(np.mean(excess), rel=0.02)

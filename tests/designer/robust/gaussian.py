@@ -1,4 +1,4 @@
-"""Exact facts about a detector under one Gaussian law, and simulated ones. None uses the designer's maths."""
+"""Exact facts about a detector at one member, and simulated ones. None uses the designer's maths."""
 
 import numpy as np
 

@@ -8,9 +8,9 @@ import pytest
 
 from designer.robust import certificates as certify
 from designer.robust import worst_cases as worst
-from designer.robust.detectors.increment import Increment
+from designer.robust.increment import Increment
+from designer.robust.sets.eigenvalue_bounds import majorant
 from designer.robust.sets.family import Member
-from designer.robust.sets.spectrum import majorant
 from designer.robust.solver.program import Answer, Program
 from designer.spec.model import Spec
 from designer.spec.problem import Problem
@@ -62,8 +62,8 @@ def normal_family(mean, noise, size):
     )
 
 
-def stop_loss(law, x):
-    return np.cumsum(law.tails(x)[1][::-1])[::-1]
+def stop_loss(distribution, x):
+    return np.cumsum(distribution.tails(x)[1][::-1])[::-1]
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -76,15 +76,20 @@ def test_the_covering_laws_cover_every_member_for_any_increment(seed):
     signs = np.resize([[1], [-3], [1, -2], [-2, 0], [1, 0, -2]][seed % 5], size)
     H = (axes * signs * rng.uniform(0.1, 0.4, size)) @ axes.T
     g = Increment(rng.choice([0, 0.3]) * rng.normal(size=size), (H + H.T) / 2)
-    above, envelopes = worst.dominating(g, problem.normal), list(worst.envelopes(g, problem.normal))
+    above, convex_order_bounds = (
+        worst.stochastic_bound(g, problem.normal),
+        list(worst.convex_order_bounds(g, problem.normal)),
+    )
     x, units = np.linspace(-8, 12, 4000), np.outer(problem.scale, problem.scale)
     drawn = [
         Member((means.member() - problem.center) / problem.scale, noises.member() / units) for _ in range(2)
     ]
-    for law in map(g.law, drawn + worst.suspects(g, problem.normal)[:2]):
-        assert law.cumulant(1) <= certify.log_mgf(g, problem.normal) + 1e-7
-        assert not above or (law.tails(x)[1] <= above.tails(x)[1] * 1.001 + 1e-5).all()
-        assert all((stop_loss(law, x) <= stop_loss(e, x) * 1.002 + 0.05).all() for e in envelopes)
+    for distribution in map(g.distribution, drawn + worst.extreme_members(g, problem.normal)[:2]):
+        assert distribution.cumulant(1) <= certify.log_mgf(g, problem.normal) + 1e-7
+        assert not above or (distribution.tails(x)[1] <= above.tails(x)[1] * 1.001 + 1e-5).all()
+        assert all(
+            (stop_loss(distribution, x) <= stop_loss(e, x) * 1.002 + 0.05).all() for e in convex_order_bounds
+        )
 
 
 @pytest.mark.parametrize("kind", ["box", "spectral", "frobenius", "hull", "interval", "intersection"])

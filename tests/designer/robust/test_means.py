@@ -88,10 +88,10 @@ def test_an_unbounded_polytope_has_a_finite_extreme():
 
 
 def test_a_wrong_answer_from_the_search_costs_delay_but_not_the_promise(monkeypatch):
-    from designer.robust.detectors import affine, pair
+    from designer.robust.detectors import affine, nearest_means
 
     def careless(normal, changed, metric):
-        yield pair.Pair.of(np.array([0.0, 0.3]), np.array([3.0, 0.9]), metric)
+        yield nearest_means.Pair.of(np.array([0.0, 0.3]), np.array([3.0, 0.9]), metric)
 
     best = design(1, mean=3).outlooks[0].delay
     monkeypatch.setattr(affine, "pairs", careless)

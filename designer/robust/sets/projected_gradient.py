@@ -7,42 +7,47 @@ from itertools import islice
 
 import numpy as np
 
-from designer.robust.sets.base import Chart
+from designer.robust.sets.base import Parametrisation
 from edge_runtime.arrays import Array
 
 Objective = Callable[..., tuple[float, Sequence[Array]]]  # members → the value, and a gradient for each
 
 
-def descend(
+def projected_gradient(
     objective: Objective,
-    charts: Sequence[Chart],
+    parametrisations: Sequence[Parametrisation],
     tolerance: float,
     steps: int,
     settled: Callable[..., bool] | None = None,
 ) -> list[Array]:
-    """One member of each chart. The value may be infinite off its domain, though not at the start.
+    """One member of each parametrisation. The value may be infinite off its domain, though not at the start.
 
     It stops when a unit step would move less than `tolerance` times the root of the value's size, or when
     `settled`, which is shown the members now and then, says so.
     """
-    cuts = np.cumsum([chart.start.size for chart in charts])[:-1]
+    cuts = np.cumsum([parametrisation.start.size for parametrisation in parametrisations])[:-1]
 
-    def parts(p: Array) -> list[tuple[Chart, Array]]:
-        return [(c, part.reshape(c.start.shape)) for c, part in zip(charts, np.split(p, cuts), strict=True)]
+    def parts(p: Array) -> list[tuple[Parametrisation, Array]]:
+        return [
+            (c, part.reshape(c.start.shape))
+            for c, part in zip(parametrisations, np.split(p, cuts), strict=True)
+        ]
 
     def members(p: Array) -> list[Array]:
-        return [chart.member(part) for chart, part in parts(p)]
+        return [parametrisation.member(part) for parametrisation, part in parts(p)]
 
     def project(p: Array) -> Array:
-        return np.concatenate([chart.project(part).ravel() for chart, part in parts(p)])
+        return np.concatenate([parametrisation.project(part).ravel() for parametrisation, part in parts(p)])
 
     def evaluate(p: Array) -> tuple[float, Array]:
         value, gradients = objective(*members(p))
         if not math.isfinite(value):
             return math.inf, p
-        return value, np.concatenate([c.pull(g).ravel() for c, g in zip(charts, gradients, strict=True)])
+        return value, np.concatenate(
+            [c.pull(g).ravel() for c, g in zip(parametrisations, gradients, strict=True)]
+        )
 
-    start = np.concatenate([chart.start.ravel() for chart in charts])
+    start = np.concatenate([parametrisation.start.ravel() for parametrisation in parametrisations])
     for number, p in enumerate(islice(_iterates(evaluate, project, start, tolerance), steps + 1), 1):
         if settled and number % 5 == 0 and settled(*members(p)):
             break

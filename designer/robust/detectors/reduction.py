@@ -5,11 +5,11 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
 from designer.robust.detectors import kl
-from designer.robust.detectors.increment import Increment
+from designer.robust.increment import Increment
+from designer.robust.sets.composite import simplified
 from designer.robust.sets.covariances import Covariances
 from designer.robust.sets.family import Family
-from designer.robust.sets.flat import Box, Point
-from designer.robust.sets.general import simplified
+from designer.robust.sets.polyhedra import Box, Point
 
 Channels = NDArray[np.bool_]
 
@@ -21,7 +21,7 @@ def involved(normal: Family, changed: Family) -> tuple[Channels, Family, Family]
     families = normal, changed
     if not all(isinstance(family.means, Point | Box) for family in families):  # else the means are tied
         return None
-    ties = sum(np.abs(each.covariances.ceiling) + np.abs(each.covariances.anchor) for each in families)
+    ties = sum(np.abs(each.covariances.upper_bound) + np.abs(each.covariances.center) for each in families)
     count, group = connected_components(np.asarray(ties) > 1e-12, directed=False)
     if count == 1 or not (rough := next(kl.attempts(*families), None)) or (H := rough[0].H) is None:
         return None

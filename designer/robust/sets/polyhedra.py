@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from designer.robust.matrices import Metric, positive_part, sizes, spectral, symmetric
-from designer.robust.sets.base import Chart, ConvexSet, Extreme
+from designer.robust.sets.base import ConvexSet, Extreme, Parametrisation
 from edge_runtime.arrays import Array
 
 _WIDE = 1e6  # standard deviations: a side this far away is a way of writing "no limit"
@@ -16,28 +16,28 @@ _MOST_PRODUCTS = 80  # sides of a polytope whose products are still worth a cons
 
 class Point(ConvexSet):
     def __init__(self, value: Array) -> None:
-        self.shape, self.anchor, self.extent = value.shape, value, (value, value)
+        self.shape, self.center, self.extent = value.shape, value, (value, value)
 
     def standardised(self, center: Array, scale: Array) -> "Point":
-        return Point((self.anchor - center) / scale)
+        return Point((self.center - center) / scale)
 
     def part(self, entries: Any) -> "Point":
-        return Point(self.anchor[entries])
+        return Point(self.center[entries])
 
     def constraints(self, x: Any) -> list[Any]:
-        return [x == self.anchor]
+        return [x == self.center]
 
     def support(self, direction: Array) -> Extreme:
-        return Extreme(float(np.vdot(direction, self.anchor)), self.anchor)
+        return Extreme(float(np.vdot(direction, self.center)), self.center)
 
-    def chart(self) -> Chart:
+    def parametrisation(self) -> Parametrisation:
         nothing = np.zeros(0)
-        return Chart(nothing, lambda p: p, lambda p: self.anchor, lambda gradient: nothing)
+        return Parametrisation(nothing, lambda p: p, lambda p: self.center, lambda gradient: nothing)
 
-    def ceilings(self) -> list[Array]:
-        return [self.anchor]
+    def upper_bounds(self) -> list[Array]:
+        return [self.center]
 
-    floors = ceilings
+    lower_bounds = upper_bounds
 
 
 class Box(ConvexSet):
@@ -45,11 +45,11 @@ class Box(ConvexSet):
         self.shape, self.lower, self.upper, self.extent = lower.shape, lower, upper, (lower, upper)
 
     @cached_property
-    def anchor(self) -> Array:
-        wide, anchor = self.upper - self.lower > _WIDE, np.zeros(self.shape)
-        anchor[wide] = np.clip(0, self.lower[wide] + 1, self.upper[wide] - 1)
-        anchor[~wide] = (self.lower[~wide] + self.upper[~wide]) / 2
-        return anchor
+    def center(self) -> Array:
+        wide, center = self.upper - self.lower > _WIDE, np.zeros(self.shape)
+        center[wide] = np.clip(0, self.lower[wide] + 1, self.upper[wide] - 1)
+        center[~wide] = (self.lower[~wide] + self.upper[~wide]) / 2
+        return center
 
     def standardised(self, center: Array, scale: Array) -> "Box":
         return Box((self.lower - center) / scale, (self.upper - center) / scale)
@@ -66,14 +66,14 @@ class Box(ConvexSet):
         return found + ([x[fixed & own] == self.lower[fixed & own]] if fixed.any() else [])
 
     def support(self, direction: Array) -> Extreme:
-        corner = np.select([direction > 0, direction < 0], [self.upper, self.lower], self.anchor)
-        return Extreme(float(np.vdot(direction, corner)), np.where(np.isinf(corner), self.anchor, corner))
+        corner = np.select([direction > 0, direction < 0], [self.upper, self.lower], self.center)
+        return Extreme(float(np.vdot(direction, corner)), np.where(np.isinf(corner), self.center, corner))
 
     def admissible(self, direction: Array) -> Array:
         return np.where(np.isinf(np.where(direction > 0, self.upper, self.lower)), 0, direction)
 
-    def chart(self) -> Chart:
-        return Chart(self.anchor, lambda x: x.clip(self.lower, self.upper))
+    def parametrisation(self) -> Parametrisation:
+        return Parametrisation(self.center, lambda x: x.clip(self.lower, self.upper))
 
     def enclosures(self) -> list[tuple[Array, Array]]:
         middle, size = (self.lower + self.upper) / 2, sizes(self.upper)
@@ -82,7 +82,7 @@ class Box(ConvexSet):
 
 class Hull(ConvexSet):
     def __init__(self, points: Array) -> None:
-        self.shape, self.points, self.anchor = points.shape[1:], points, points.mean(axis=0)
+        self.shape, self.points, self.center = points.shape[1:], points, points.mean(axis=0)
         self.extent = points.min(axis=0), points.max(axis=0)
         self._rows = points.reshape(len(points), -1)
 
@@ -102,10 +102,10 @@ class Hull(ConvexSet):
         values = self._rows @ direction.ravel()
         return Extreme(float(values.max()), self.points[values.argmax()])
 
-    def chart(self) -> Chart:
-        spokes = self._rows - self.anchor.ravel()
+    def parametrisation(self) -> Parametrisation:
+        spokes = self._rows - self.center.ravel()
         width = np.linalg.norm(spokes, axis=1).max()  # the weights add up to this, to be of a size with x
-        return Chart(
+        return Parametrisation(
             np.full(len(spokes), width / len(spokes)),
             lambda weights: (weights - soft_threshold(weights, np.ones(len(weights)), width)).clip(0),
             lambda weights: (weights / width @ self._rows).reshape(self.shape),
@@ -113,7 +113,7 @@ class Hull(ConvexSet):
         )
 
     def span(self) -> Array | None:
-        _, widths, axes = np.linalg.svd(self.points - self.anchor, full_matrices=False)
+        _, widths, axes = np.linalg.svd(self.points - self.center, full_matrices=False)
         kept = widths > 1e-12 * widths[0]
         return None if kept.sum() == self.shape[0] else axes[kept].T * widths[kept]
 
@@ -127,10 +127,10 @@ class Hull(ConvexSet):
         room = points.T @ cp.diag(weights) @ points - onto @ square @ onto.T
         return [onto @ mean == points.T @ weights, weights >= 0, cp.sum(weights) == 1, room >> 0]
 
-    def ceilings(self) -> list[Array]:
+    def upper_bounds(self) -> list[Array]:
         return [join(list(self.points))]
 
-    def floors(self) -> list[Array]:
+    def lower_bounds(self) -> list[Array]:
         return list(self.points)
 
 

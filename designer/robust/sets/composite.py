@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from designer.robust.sets.balls import Ball, Ellipsoid, Interval
 from designer.robust.sets.base import ConvexSet, Empty
-from designer.robust.sets.flat import Box, Hull, Point, Polytope
-from designer.robust.sets.round import Ball, Ellipsoid, Interval
+from designer.robust.sets.polyhedra import Box, Hull, Point, Polytope
 from edge_runtime.arrays import Array
 
 Constraints = Callable[[Any], Iterable[Any]]
@@ -48,7 +48,7 @@ class Intersection(ConvexSet):
         return [constraint for part in self.parts for constraint in part.constraints(x)]
 
     def hint(self) -> Array:
-        return min(self.parts, key=lambda part: isinstance(part, Box | Polytope | Custom)).hint()
+        return min(self.parts, key=lambda part: isinstance(part, Box | Polytope | ConstraintSet)).hint()
 
     def cuts(self, mean: Any, square: Any) -> list[Any]:
         return [cut for part in self.parts for cut in part.cuts(mean, square)]
@@ -56,12 +56,15 @@ class Intersection(ConvexSet):
     def span(self) -> Array | None:
         return next((span for part in self.parts if (span := part.span()) is not None), None)
 
-    def ceilings(self) -> list[Array]:
-        return [ceiling for part in self._bounding for ceiling in part.ceilings()]
+    def upper_bounds(self) -> list[Array]:
+        return [upper_bound for part in self._bounding for upper_bound in part.upper_bounds()]
 
-    def floors(self) -> list[Array]:
-        choices = [part.floors() for part in self._bounding]
-        return max(choices, key=lambda floors: min(np.linalg.eigvalsh(floor)[0] for floor in floors))
+    def lower_bounds(self) -> list[Array]:
+        choices = [part.lower_bounds() for part in self._bounding]
+        return max(
+            choices,
+            key=lambda lower_bounds: min(np.linalg.eigvalsh(lower_bound)[0] for lower_bound in lower_bounds),
+        )
 
     def enclosures(self) -> list[tuple[Array, Array]]:
         return [enclosure for part in self.parts for enclosure in part.enclosures()]
@@ -69,18 +72,18 @@ class Intersection(ConvexSet):
     @property
     def _bounding(self) -> list[ConvexSet]:
         """The parts whose bounds come cheaply; if there is none, the whole as one set of constraints."""
-        explicit = [part for part in self.parts if not isinstance(part, Custom)]
-        return explicit or [Custom(self.constraints, np.zeros(self.shape), np.ones(self.shape))]
+        explicit = [part for part in self.parts if not isinstance(part, ConstraintSet)]
+        return explicit or [ConstraintSet(self.constraints, np.zeros(self.shape), np.ones(self.shape))]
 
 
-class Custom(ConvexSet):
+class ConstraintSet(ConvexSet):
     """The x for which center + scale · x satisfies the user's constraints."""
 
     def __init__(self, given: Constraints, center: Array, scale: Array) -> None:
         self.shape, self._given, self._center, self._scale = center.shape, given, center, scale
 
-    def standardised(self, center: Array, scale: Array) -> "Custom":
-        return Custom(self._given, self._center + self._scale * center, self._scale * scale)
+    def standardised(self, center: Array, scale: Array) -> "ConstraintSet":
+        return ConstraintSet(self._given, self._center + self._scale * center, self._scale * scale)
 
     def constraints(self, x: Any) -> list[Any]:
         import cvxpy as cp
@@ -90,18 +93,18 @@ class Custom(ConvexSet):
     def hint(self) -> Array:
         return np.zeros(self.shape)
 
-    def ceilings(self) -> list[Array]:
-        return self._stated(-1) or [self._by_trace, *(super().ceilings() if self._searchable else [])]
+    def upper_bounds(self) -> list[Array]:
+        return self._stated(-1) or [self._by_trace, *(super().upper_bounds() if self._searchable else [])]
 
-    def floors(self) -> list[Array]:
+    def lower_bounds(self) -> list[Array]:
         stated = self._stated(+1)[:1]
-        return stated or (super().floors() if self._searchable else [np.zeros(self.shape)])
+        return stated or (super().lower_bounds() if self._searchable else [np.zeros(self.shape)])
 
     def enclosures(self) -> list[tuple[Array, Array]]:
         return Box(*self.extent).enclosures() if self._searchable else []
 
     def _stated(self, sign: int) -> list[Array]:
-        from designer.robust.sets.stated import stated_bounds
+        from designer.robust.sets.constraint_bounds import stated_bounds
 
         bounds = stated_bounds(self._given, self._scale, sign)
         return [(bound - self._center) / self._scale for bound in bounds]

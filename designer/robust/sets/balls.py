@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from designer.robust.matrices import root, spectral, symmetric
-from designer.robust.sets.base import Chart, ConvexSet, Extreme
-from designer.robust.sets.flat import soft_threshold
+from designer.robust.sets.base import ConvexSet, Extreme, Parametrisation
+from designer.robust.sets.polyhedra import soft_threshold
 from edge_runtime.arrays import Array
 
 
@@ -15,110 +15,112 @@ class Ball(ConvexSet):
     """‖(x − center) / radii‖ ≤ 1 in the Euclidean norm, which for matrices is the Frobenius norm."""
 
     def __init__(self, center: Array, radii: Array) -> None:
-        self.shape, self.anchor, self.radii = center.shape, center, radii
+        self.shape, self.center, self.radii = center.shape, center, radii
         self.extent = center - radii, center + radii
 
     def standardised(self, center: Array, scale: Array) -> "Ball":
-        return type(self)((self.anchor - center) / scale, self.radii / scale)
+        return type(self)((self.center - center) / scale, self.radii / scale)
 
     def constraints(self, x: Any) -> list[Any]:
         import cvxpy as cp
 
-        return [cp.norm(cp.vec((x - self.anchor) / self.radii, order="C")) <= 1]
+        return [cp.norm(cp.vec((x - self.center) / self.radii, order="C")) <= 1]
 
     def support(self, direction: Array) -> Extreme:
         reach = float(np.linalg.norm(direction * self.radii))
-        member = self.anchor + direction * self.radii**2 / (reach or 1)
-        return Extreme(float(np.vdot(direction, self.anchor)) + reach, member)
+        member = self.center + direction * self.radii**2 / (reach or 1)
+        return Extreme(float(np.vdot(direction, self.center)) + reach, member)
 
-    def chart(self) -> Chart:
-        return Chart(self.anchor, lambda x: self.anchor + _into_ellipsoid(x - self.anchor, self.radii))
+    def parametrisation(self) -> Parametrisation:
+        return Parametrisation(
+            self.center, lambda x: self.center + _into_ellipsoid(x - self.center, self.radii)
+        )
 
     def cuts(self, mean: Any, square: Any) -> list[Any]:
-        return _within(np.diag(self.radii**-2.0), self.anchor, mean, square)
+        return _within(np.diag(self.radii**-2.0), self.center, mean, square)
 
-    def ceilings(self) -> list[Array]:
-        return [self.anchor + np.diag(np.diagonal(self.radii))]
+    def upper_bounds(self) -> list[Array]:
+        return [self.center + np.diag(np.diagonal(self.radii))]
 
-    def floors(self) -> list[Array]:
-        return [self.anchor - np.diag(np.diagonal(self.radii))]
+    def lower_bounds(self) -> list[Array]:
+        return [self.center - np.diag(np.diagonal(self.radii))]
 
     def enclosures(self) -> list[tuple[Array, Array]]:
-        return [(self.anchor, np.sqrt(np.diagonal(self.radii)))]
+        return [(self.center, np.sqrt(np.diagonal(self.radii)))]
 
 
-class Diamond(Ball):
+class L1Ball(Ball):
     """The same in the 1-norm, for vectors."""
 
     def constraints(self, x: Any) -> list[Any]:
         import cvxpy as cp
 
-        return [cp.norm1((x - self.anchor) / self.radii) <= 1]
+        return [cp.norm1((x - self.center) / self.radii) <= 1]
 
     def support(self, direction: Array) -> Extreme:
-        tip, member = np.abs(direction * self.radii).argmax(), self.anchor.copy()
+        tip, member = np.abs(direction * self.radii).argmax(), self.center.copy()
         member[tip] += np.sign(direction[tip]) * self.radii[tip]
         return Extreme(float(direction @ member), member)
 
-    def chart(self) -> Chart:
+    def parametrisation(self) -> Parametrisation:
         def project(x: Array) -> Array:
-            offset = x - self.anchor
+            offset = x - self.center
             level = max(soft_threshold(np.abs(offset), 1 / self.radii, 1), 0)
-            return self.anchor + np.sign(offset) * (np.abs(offset) - level / self.radii).clip(0)
+            return self.center + np.sign(offset) * (np.abs(offset) - level / self.radii).clip(0)
 
-        return Chart(self.anchor, project)
+        return Parametrisation(self.center, project)
 
     def cuts(self, mean: Any, square: Any) -> list[Any]:
         """With u = (x − center) / radii, uuᵀ is below diag(|u|), whose trace is at most 1."""
         import cvxpy as cp
 
-        share, cross = cp.Variable(self.shape), mean[:, None] @ self.anchor[None, :]
-        about_center = square - cross - cross.T + np.outer(self.anchor, self.anchor)
+        share, cross = cp.Variable(self.shape), mean[:, None] @ self.center[None, :]
+        about_center = square - cross - cross.T + np.outer(self.center, self.center)
         room = cp.diag(share) - about_center / np.outer(self.radii, self.radii)
-        return [cp.abs(mean - self.anchor) / self.radii <= share, cp.sum(share) <= 1, room >> 0]
+        return [cp.abs(mean - self.center) / self.radii <= share, cp.sum(share) <= 1, room >> 0]
 
 
 class Ellipsoid(ConvexSet):
     """center + factor · u, for ‖u‖ ≤ 1."""
 
     def __init__(self, center: Array, factor: Array) -> None:
-        self.shape, self.anchor, self.factor = center.shape, center, factor
+        self.shape, self.center, self.factor = center.shape, center, factor
         reach = np.linalg.norm(factor, axis=1)
         self.extent = center - reach, center + reach
 
     def standardised(self, center: Array, scale: Array) -> "Ellipsoid":
-        return Ellipsoid((self.anchor - center) / scale, self.factor / scale[:, None])
+        return Ellipsoid((self.center - center) / scale, self.factor / scale[:, None])
 
     def constraints(self, x: Any) -> list[Any]:
         import cvxpy as cp
 
         u = cp.Variable(self.shape)
-        return [x == self.anchor + self.factor @ u, cp.norm(u) <= 1]
+        return [x == self.center + self.factor @ u, cp.norm(u) <= 1]
 
     def support(self, direction: Array) -> Extreme:
         u = direction @ self.factor
         reach = float(np.linalg.norm(u))
-        return Extreme(float(direction @ self.anchor) + reach, self.anchor + self.factor @ u / (reach or 1))
+        return Extreme(float(direction @ self.center) + reach, self.center + self.factor @ u / (reach or 1))
 
-    def chart(self) -> Chart:
+    def parametrisation(self) -> Parametrisation:
         axes, radii, _ = np.linalg.svd(self.factor)
-        return Chart(
+        return Parametrisation(
             np.zeros(self.shape),
             lambda along: _into_ellipsoid(along, radii.clip(1e-100)),
-            lambda along: self.anchor + axes @ along,
+            lambda along: self.center + axes @ along,
             lambda gradient: gradient @ axes,
         )
 
     def cuts(self, mean: Any, square: Any) -> list[Any]:
         inverse = np.linalg.inv(self.factor)
-        return _within(inverse.T @ inverse, self.anchor, mean, square)
+        return _within(inverse.T @ inverse, self.center, mean, square)
 
 
 class Interval(ConvexSet):
     """lower ⪯ X ⪯ upper: that is lower + F Y Fᵀ for 0 ⪯ Y ⪯ I, where F Fᵀ = upper − lower."""
 
     def __init__(self, lower: Array, upper: Array) -> None:
-        self.shape, self.lower, self.upper, self.anchor = lower.shape, lower, upper, (lower + upper) / 2
+        self.shape, self.lower, self.upper, self.center = lower.shape, lower, upper, (lower + upper) / 2
 
     @cached_property
     def _factor(self) -> Array:
@@ -138,19 +140,19 @@ class Interval(ConvexSet):
         member = self._member(spectral(lambda values: 1.0 * (values >= -1e-14 * abs(values).max()), inner))
         return Extreme(float(np.vdot(direction, member)), member)
 
-    def chart(self) -> Chart:
+    def parametrisation(self) -> Parametrisation:
         width = np.diagonal(self.upper - self.lower).max()  # Y is scaled by this, to be of a size with X
-        return Chart(
+        return Parametrisation(
             np.eye(self.shape[0]) * width / 2,
             lambda inner: spectral(lambda values: values.clip(0, width), inner),
             lambda inner: self._member(inner / width),
             lambda gradient: symmetric(self._factor.T @ gradient @ self._factor) / width,
         )
 
-    def ceilings(self) -> list[Array]:
+    def upper_bounds(self) -> list[Array]:
         return [self.upper]
 
-    def floors(self) -> list[Array]:
+    def lower_bounds(self) -> list[Array]:
         return [self.lower]
 
     def _member(self, inner: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from designer.robust.matrices import Metric
 from designer.robust.sets.base import ConvexSet
-from designer.robust.sets.descent import descend
+from designer.robust.sets.projected_gradient import projected_gradient
 from edge_runtime.arrays import Array
 
 TOUCHING = 1e-6  # standard deviations
@@ -30,14 +30,14 @@ class Pair:
 
 def pairs(normal: ConvexSet, changed: ConvexSet, metric: Metric) -> Iterator[Pair]:
     """Attempts at the pair, cheapest first: by projections if both sets have them, then by the solvers."""
-    charts = normal.chart(), changed.chart()
+    parametrisations = normal.parametrisation(), changed.parametrisation()
 
     def objective(before: Array, after: Array) -> tuple[float, list[Array]]:
         pair = Pair.of(before, after, metric)
         return pair.distance**2 / 2, [-pair.direction, pair.direction]
 
-    if charts[0] and charts[1]:
-        before, after = descend(objective, [charts[0], charts[1]], 1e-11, 2000)
+    if parametrisations[0] and parametrisations[1]:
+        before, after = projected_gradient(objective, [parametrisations[0], parametrisations[1]], 1e-11, 2000)
         yield Pair.of(before, after, metric)
     yield from solved_pairs(normal, changed, metric)
 
@@ -69,7 +69,7 @@ def only_touch(normal: ConvexSet, changed: ConvexSet, metric: Metric, common: Ar
     """Whether sets with a common point come apart when each shrinks very slightly towards its middle."""
 
     def shrunk(means: ConvexSet) -> ConvexSet:
-        share = 1e-3 / max(1, float(np.linalg.norm(common - means.anchor)))
-        return means.standardised(-share / (1 - share) * means.anchor, np.full(len(common), 1 / (1 - share)))
+        share = 1e-3 / max(1, float(np.linalg.norm(common - means.center)))
+        return means.standardised(-share / (1 - share) * means.center, np.full(len(common), 1 / (1 - share)))
 
     return common_point(shrunk(normal), shrunk(changed), metric) is None

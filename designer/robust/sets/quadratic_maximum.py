@@ -6,18 +6,18 @@ import numpy as np
 
 from designer.robust.matrices import is_semidefinite
 from designer.robust.sets.base import MOST_SOLVED, ConvexSet, Extreme
-from designer.robust.sets.descent import descend
-from designer.robust.sets.flat import Box, Hull, Point
+from designer.robust.sets.polyhedra import Box, Hull, Point
+from designer.robust.sets.projected_gradient import projected_gradient
 from edge_runtime.arrays import Array
 
 _CLOSE = 1e-8
 
 
-def peak(means: ConvexSet, H: Array | None, h: Array) -> Extreme:
+def quadratic_maximum(means: ConvexSet, H: Array | None, h: Array) -> Extreme:
     if H is None or not H.any():
         return means.support(h)
     if isinstance(means, Point):
-        return _at(means.anchor, H, h)
+        return _at(means.center, H, h)
     if isinstance(means, Hull) and is_semidefinite(H):
         return max((_at(point, H, h) for point in means.points), key=lambda found: found.bound)
     return _over_box(means, H, h) if isinstance(means, Box) else _relaxed(means, H, h)
@@ -32,7 +32,7 @@ def _over_box(box: Box, H: Array, h: Array) -> Extreme:
     curve = np.diagonal(H)
     tied = (H - np.diag(curve)).any(axis=0)
     lower, upper, curve, slope = box.lower[~tied], box.upper[~tied], curve[~tied], h[~tied]
-    inside = np.divide(-slope, curve, out=box.anchor[~tied], where=curve < 0).clip(lower, upper)
+    inside = np.divide(-slope, curve, out=box.center[~tied], where=curve < 0).clip(lower, upper)
     places = np.array([inside, lower.clip(-1e100), upper.clip(None, 1e100)])
     values, member = curve * places**2 / 2 + slope * places, np.empty(len(h))
     member[~tied] = np.choose(values.argmax(axis=0), places)
@@ -40,7 +40,7 @@ def _over_box(box: Box, H: Array, h: Array) -> Extreme:
     if tied.any():
         rest = _relaxed(box if tied.all() else box.part(tied), H[np.ix_(tied, tied)], h[tied])
         bound, member[tied] = bound + rest.bound, rest.member
-    return Extreme(bound, member) if np.abs(member).max() < 1e100 else Extreme(math.inf, box.anchor)
+    return Extreme(bound, member) if np.abs(member).max() < 1e100 else Extreme(math.inf, box.center)
 
 
 def _relaxed(means: ConvexSet, H: Array, h: Array) -> Extreme:
@@ -57,27 +57,27 @@ def _relaxed(means: ConvexSet, H: Array, h: Array) -> Extreme:
 def _lifted(means: ConvexSet, H: Array, h: Array) -> Extreme:
     from designer.robust.sets.lifted import lift
 
-    return lift(means, np.abs(H).max(axis=0) > 0).peak(H, h)
+    return lift(means, np.abs(H).max(axis=0) > 0).quadratic_maximum(H, h)
 
 
 def _by_eigenvalue(means: ConvexSet, H: Array, h: Array) -> Extreme:
     """A rougher bound that needs no solver: on a box of half-widths w, vᵀHv ≤ len(w) · λmax(w H w)."""
     (lower, upper), used = means.extent, H.any(axis=0)
     if not np.isfinite(upper - lower)[used].all():
-        return Extreme(math.inf, means.anchor)
-    middle, width = means.anchor.copy(), (upper - lower)[used] / 2
+        return Extreme(math.inf, means.center)
+    middle, width = means.center.copy(), (upper - lower)[used] / 2
     middle[used] = lower[used] + width
     steepest = np.linalg.eigvalsh(H[np.ix_(used, used)] * np.outer(width, width))[-1]
     tangent = means.support(H @ middle + h).bound - middle @ H @ middle / 2
-    return Extreme(float(tangent + np.count_nonzero(width) * max(steepest, 0) / 2), means.anchor)
+    return Extreme(float(tangent + np.count_nonzero(width) * max(steepest, 0) / 2), means.center)
 
 
 def _tangent(means: ConvexSet, H: Array, h: Array) -> Extreme | None:
     """A concave function is below its tangent plane, which at the top is tight."""
-    chart = means.chart()
-    if chart is None or not is_semidefinite(-H):
+    parametrisation = means.parametrisation()
+    if parametrisation is None or not is_semidefinite(-H):
         return None
-    (x,) = descend(lambda x: (-_at(x, H, h).bound, [-(H @ x + h)]), [chart], 1e-12, 1000)
+    (x,) = projected_gradient(lambda x: (-_at(x, H, h).bound, [-(H @ x + h)]), [parametrisation], 1e-12, 1000)
     slope, value = H @ x + h, _at(x, H, h).bound
     bounded = means.admissible(slope)
     rise = means.support(bounded).bound - bounded @ x + 1000 * np.abs(slope - bounded).sum()

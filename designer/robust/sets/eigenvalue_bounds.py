@@ -11,7 +11,7 @@ from edge_runtime.arrays import Array
 
 def majorant(covariances: Covariances, H: Array) -> Array:
     """Weights whose first k add up to at least the k greatest of any member, for every k up to H's rank."""
-    middle = covariances.anchor if is_definite(covariances.anchor) else covariances.ceiling
+    middle = covariances.center if is_definite(covariances.center) else covariances.upper_bound
     rising, falling = _split(H, middle)
     count = rising.shape[1]
     singly = _one_by_one(covariances, H, count, falling.shape[1])
@@ -52,7 +52,9 @@ def _weights(rising: Array, falling: Array, covariance: Array) -> Array:
 
 def _one_by_one(covariances: Covariances, H: Array, positive: int, negative: int) -> Array:
     """Each weight grows in size with the covariance."""
-    floor = covariances.floor
-    floor = floor if np.isfinite(floor).all() and is_semidefinite(floor) else np.zeros(H.shape)
-    most, least = (np.linalg.eigvalsh(f.T @ H @ f) for f in map(root, (covariances.ceiling, floor)))
+    lower_bound = covariances.lower_bound
+    lower_bound = (
+        lower_bound if np.isfinite(lower_bound).all() and is_semidefinite(lower_bound) else np.zeros(H.shape)
+    )
+    most, least = (np.linalg.eigvalsh(f.T @ H @ f) for f in map(root, (covariances.upper_bound, lower_bound)))
     return np.append(most[::-1][:positive], least[:negative][::-1].clip(None, 0))

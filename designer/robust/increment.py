@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from designer.cusum.distributions import Law
+from designer.cusum.distributions import Distribution
 from designer.robust.matrices import root, variance_along
 from designer.robust.sets.family import Member
 from edge_runtime.arrays import Array
@@ -28,13 +28,15 @@ class Increment:
     def slope(self, z: Array) -> Array:
         return self.h if self.H is None else self.H @ z + self.h
 
-    def law(self, member: Member) -> Law:
+    def distribution(self, member: Member) -> Distribution:
         slope = self.slope(member.mean)
         value = float((slope + self.h) @ member.mean) / 2 + self.offset
         if self.H is None:
-            return Law.normal(value, math.sqrt(max(variance_along(slope, member.covariance), 0))).shared()
+            return Distribution.normal(
+                value, math.sqrt(max(variance_along(slope, member.covariance), 0))
+            ).shared()
         weights, axes = self.principal(member.covariance)
-        return Law(value + float(weights.sum()) / 2, weights, slope @ axes).shared()
+        return Distribution(value + float(weights.sum()) / 2, weights, slope @ axes).shared()
 
     def principal(self, covariance: Array) -> tuple[Array, Array]:
         """Weights w and axes B such that B Bᵀ is the covariance and BᵀHB = diag(w)."""
@@ -46,7 +48,7 @@ class Increment:
 
 @dataclass(frozen=True)
 class Solution:
-    """A certified increment: log E exp(g / unit) ≤ log_risk for every normal law.
+    """A certified increment: log E exp(g / unit) ≤ log_risk for every normal distribution.
 
     `log_risk` is the paper's log ε*, or zero where only E exp(g) ≤ 1 was asked for.
     """
