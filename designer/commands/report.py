@@ -20,7 +20,10 @@ _FILE = click.Path(path_type=Path)
 @click.option("-o", "--output", metavar="REPORT.html", type=_FILE, required=True, help="The page to write.")
 @reading_options
 def command(spec: Path, data: Path | None, output: Path, options: ReadOptions) -> None:
-    """Write one self-contained HTML page on what SPEC promises."""
+    """Write one self-contained HTML page on what SPEC promises.
+
+    --from, --until and --rows zoom in on a part of the recording. The detector still runs over all of it.
+    """
     if output.resolve() in (spec.resolve(), data and data.resolve()):
         raise CusumError(f"{output}: the report would replace its own input. Give -o another name.")
     if data is None and options != ReadOptions():

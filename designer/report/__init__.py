@@ -1,7 +1,7 @@
 """One self-contained HTML page on what a spec promises, and what it finds in a recording.
 
-`page` puts it together from `history` (the recording), `close_view` (one incident) and `delay_charts`.
-The console draws its incidents with `close_view` too.
+`page` puts it together from `incidents`, `history` (the whole recording) and `delays`.
+The console draws its incidents with the same `close_view`.
 """
 
 from typing import TYPE_CHECKING, Any

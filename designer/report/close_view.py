@@ -17,7 +17,6 @@ from designer.report import axes
 from designer.report.charts import Chart, bands, uprights
 from designer.report.strips import Strips
 from designer.report.templates import environment
-from edge_runtime.arrays import Array
 
 _COLUMNS = 400
 _LEAST_BEFORE = 100  # samples before the onset: enough to see what the usual noise is like
@@ -50,14 +49,15 @@ def close_view(
 ) -> CloseView | None:
     """Draw all of these samples, or return None if there is none. `close_rows` picks a good stretch of many.
 
-    times: each sample's time in epoch seconds, in any order.
-    values, expected: a row per sample and a column per channel, NaN or None where unknown.
-    channels: the columns' names, which may be any text.
-    onset, raised, cleared: the incident's times. It is shaded from `raised` to `cleared`, or to the end.
-        With only `onset`, a stretch is marked at its start and nothing is shaded.
-    moved: the channels that the event names. They are drawn first.
-    given: the channels that are causes. They follow, and then the others, up to `most` in all.
-    zone: the time zone of the labels. None says that the times are sample numbers.
+    Args:
+        times: each sample's time in epoch seconds, in any order.
+        values, expected: a row per sample and a column per channel, NaN or None where unknown.
+        channels: the columns' names, which may be any text.
+        onset, raised, cleared: the incident's times. It is shaded from `raised` to `cleared`, or to the end.
+            With only `onset`, a stretch is marked at its start and nothing is shaded.
+        moved: the channels that the event names. They are drawn first.
+        given: the channels that are causes. They follow, and then the others, up to `most` in all.
+        zone: the time zone of the labels. None says that the times are sample numbers.
 
     >>> flow = [[48], [49], [41], [40]]
     >>> view = close_view([0, 60, 120, 180], flow, [[48.5]] * 4, ["<flow>"], onset=120, raised=180)
@@ -101,7 +101,7 @@ def _chosen(channels: Sequence[str], moved: Sequence[str], given: Sequence[str],
     return [name for name in dict.fromkeys([*first, *given, *channels]) if name in known][:most]
 
 
-def close_rows(times: Array, onset: float, raised: float, cleared: float | None = None) -> slice:
+def close_rows(times: ArrayLike, onset: float, raised: float, cleared: float | None = None) -> slice:
     """The rows of rising `times` that show an incident well: the normal before it, its onset and its alarm.
 
     The end of the incident is included too, unless it is so far off that the onset would shrink to a line.

@@ -1,6 +1,7 @@
-"""A replayed recording as strips over time, each thinned to what a screen can show."""
+"""A replayed recording at a glance: a strip for the statistic and for each channel, over all of its time."""
 
 from dataclasses import dataclass
+from datetime import tzinfo
 
 import numpy as np
 
@@ -8,44 +9,83 @@ from designer.recordings import Recording
 from designer.replay import Replay
 from designer.report import axes
 from designer.report.axes import Axis
-from designer.report.charts import Chart, bands
+from designer.report.charts import Chart, bands, uprights
 from designer.report.strips import Strips
 from edge_runtime.arrays import Array
 
 _MOST_CHANNELS = 64
 _ONE_SCREEN = 8  # of more channels than this, those that incidents name go first, and the rest fold away
+_MOST_STRETCHES = 5
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Samples in a row. `first` and `last` are each a sample's number and its time."""
+
+    first: tuple[int, float | None]
+    last: tuple[int, float | None]
 
 
 @dataclass(frozen=True)
 class History:
+    """The strips, and the stretches of unfamiliar conditions: how many, and the longest in time order."""
+
     statistic: Chart
     channels: list[Chart]
     folded: list[Chart]
+    unfamiliar_count: int
+    unfamiliar: list[Stretch]
 
 
-def history(replay: Replay) -> History:
-    recording = replay.recording
-    x, axis = _abscissa(recording)
-    spans = [(a.sample, b.sample if b else recording.rows[-1]) for a, b in replay.incidents()]
-    shaded = bands(axis.place(x[np.searchsorted(recording.rows, spans)]))
-    draw = Strips(axis, x, {"incident": shaded})
-    named = [name for event in replay.events for name in event.channels]
-    places = {name: place for place, name in enumerate(recording.channels)}
-    order = dict.fromkeys([*(named if len(places) > _ONE_SCREEN else ()), *places])
-    shown = list(order)[:_MOST_CHANNELS]
+def history(replay: Replay, zone: tzinfo) -> History:
+    """Draw `replay`, with its times in `zone`."""
+    recording, given = replay.recording, replay.artifact.given
+    at, x = _abscissa(recording, zone)
+    places, incidents = x.place(at), replay.incidents()
+    samples = [(raised.sample, cleared.sample if cleared else np.inf) for raised, cleared in incidents]
+    takeovers = [cleared.sample for _, cleared in incidents if cleared and cleared.superseded]
+    unfamiliar = np.flatnonzero(np.diff(replay.unfamiliar, prepend=False, append=False)).reshape(-1, 2)
+    unfamiliar[:, 1] -= 1  # each stretch's first and last row
+    marks = {
+        "unfamiliar": bands(places[unfamiliar]),
+        "incident": bands(np.interp(samples, recording.rows, places)),
+        "raised": uprights(np.interp(takeovers, recording.rows, places, left=-1, right=-1)),
+    }
+    draw = Strips(x, at, marks)
+
+    moved = dict.fromkeys(name for event in replay.events for name in event.channels)
+    columns = {name: column for column, name in enumerate(recording.channels)}
+    order = dict.fromkeys([*([*moved, *given] if len(columns) > _ONE_SCREEN else ()), *columns])
     strips = [
-        draw.channel(name, recording.values[:, places[name]], None, "moved in an incident" * (name in named))
-        for name in shown
+        draw.channel(
+            name,
+            recording.values[:, columns[name]],
+            None if name in given else replay.expected[:, columns[name]],
+            "given" if name in given else "moved in an incident" if name in moved else "",
+        )
+        for name in list(order)[:_MOST_CHANNELS]
     ]
-    statistic = draw.statistic("Evidence of a change, as a share of the alarm level", replay.nearness)
-    return History(statistic, strips[:_ONE_SCREEN], strips[_ONE_SCREEN:])
+    longest = np.argsort(unfamiliar[:, 0] - unfamiliar[:, 1], kind="stable")[:_MOST_STRETCHES]
+    return History(
+        draw.statistic("Evidence of a change, as a share of the alarm level", replay.nearness),
+        strips[:_ONE_SCREEN],
+        strips[_ONE_SCREEN:],
+        len(unfamiliar),
+        [Stretch(*(_sample(recording, row) for row in rows)) for rows in unfamiliar[np.sort(longest)]],
+    )
 
 
-def _abscissa(recording: Recording) -> tuple[Array, Axis]:
-    """Time, unless there is none or one gap, as after a stamp from 1970, would take all the room."""
-    if recording.times is not None:
-        times = np.maximum.accumulate(recording.times)
-        if len(times) > 1 and np.diff(times).max() < 0.8 * (times[-1] - times[0]):
-            return times, axes.clock(times[0], times[-1])
+def has_clock(times: Array) -> bool:
+    """Whether rising `times` make an axis: not if one gap, as after a stamp from 1970, takes all the room."""
+    return len(times) > 1 and bool(np.diff(times).max() < 0.8 * (times[-1] - times[0]))
+
+
+def _abscissa(recording: Recording, zone: tzinfo) -> tuple[Array, Axis]:
+    if recording.times is not None and has_clock(times := np.maximum.accumulate(recording.times)):
+        return times, axes.clock(times[0], times[-1], zone)
     rows = recording.rows.astype(float)
     return rows, axes.sample_numbers(rows[0], rows[-1])
+
+
+def _sample(recording: Recording, row: int) -> tuple[int, float | None]:
+    return int(recording.rows[row]), None if recording.times is None else float(recording.times[row])

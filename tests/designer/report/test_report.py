@@ -12,7 +12,7 @@ from click.testing import CliRunner
 from designer.cli import main
 from designer.design import Curve
 from designer.report import axes, report
-from designer.report.page import _as_promised
+from designer.report.delays import _as_promised
 from tests.designer.designs import EPOCH, design, rising, step
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
@@ -29,6 +29,7 @@ onload = () => {
   seen.textContent = JSON.stringify({
     title: page.title, text: page.body.innerText, intruders: all("script, img, b").length,
     lines: all("path.chart-line").map((line) => line.getBoundingClientRect().width),
+    expected: all("path.chart-expected").map((line) => line.textContent),
     bands: all("path.chart-incident").map((band) => [band.getBBox().x, band.getBBox().width]),
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
   });
@@ -62,8 +63,8 @@ def test_a_browser_draws_the_charts_and_shows_markup_as_text(tmp_path):
     assert seen["title"] == f"{HOSTILE[2]}: change detection report"
     assert seen["intruders"] == 0 and seen["overflow"] == 0
     assert all(name in seen["text"] for name in [*HOSTILE, "<b>.csv"])
-    assert len(seen["lines"]) == 1 + 3 + 2 * 3 and min(seen["lines"]) > 300
-    np.testing.assert_allclose(seen["bands"], [[1000 * 42 / 99, 1000 * 23 / 99]] * 4, atol=1.5)
+    assert len(seen["lines"]) == len(seen["expected"]) + 1 + 3 + 3 + 2 * 3 and min(seen["lines"]) > 300
+    np.testing.assert_allclose(seen["bands"], [[1000 * 42 / 99, 1000 * 23 / 99]] * 7, atol=1.5)
 
 
 def test_the_page_states_the_promise_and_needs_no_other_file(tmp_path):
@@ -74,18 +75,19 @@ def test_the_page_states_the_promise_and_needs_no_other_file(tmp_path):
         "Delay against false-alarm interval",
     ):  # fmt: skip
         assert phrase in words(source)
-    assert "What is found" not in source and not re.search(r"src=|href=|url\(|@import|://", source)
+    assert "Incidents" not in source and not re.search(r"src=|href=|url\(|@import|://", source)
 
 
 def test_without_a_period_or_times_everything_counts_samples(tmp_path):
     text = words(page(tmp_path, rising(["flow"], None), step(tmp_path / "a.csv", ["flow"], period=None)))
-    assert "one in 2,592,000 samples" in text and "sample 43 sample 41 23 samples flow up" in text
+    assert "one in 2,592,000 samples" in text and "raised at sample 43, cleared after 23 samples" in text
+    assert "began at about sample 41." in text
 
 
 def test_a_large_recording_is_thinned_without_losing_a_spike(tmp_path):
     data = step(tmp_path / "a.parquet", ["flow", "b"], 400_000, slice(100_000, 100_001), noise=0.2)
     source = page(tmp_path, rising(["flow", "b"]), data)
-    path = re.search(r'd="([^"]*)"><title>flow<', source)[1].replace("l0 0L", " ")
+    path = re.findall(r'd="([^"]*)"><title>flow<', source)[-1].replace("l0 0L", " ")
     points = np.array(re.findall(r"\d+", path), int).reshape(-1, 2)
     assert len(source) < 100_000 and points[points[:, 1].argmin(), 0] == 250
 
@@ -94,7 +96,7 @@ def test_of_very_many_channels_the_ones_that_moved_are_drawn(tmp_path):
     channels = [f"x{number}" for number in range(200)]
     source = page(tmp_path, rising(channels[::-1]), step(tmp_path / "a.csv", channels))
     assert "<title>x0</title>" in source and "64 channels are drawn" in source
-    assert source.count('class="chart-line') == 1 + 64 + 2 * 6 and "190 more changes" in source
+    assert source.count("chart-line chart-reading") == 4 + 64 and "190 more changes" in source
     assert source.index("<title>x0</title>") < source.index("<summary>56 more channels")
 
 

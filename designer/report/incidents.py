@@ -1,0 +1,70 @@
+"""The incidents of a replay as the report lists them: what each said, how it ended, and its close view."""
+
+from dataclasses import dataclass
+from datetime import tzinfo
+
+import numpy as np
+
+from designer.replay import Replay
+from designer.report.close_view import CloseView, close_rows, close_view
+from designer.report.history import has_clock
+from edge_runtime import Event
+
+# These bound the size of the page: a close view takes up to 60 kB, an entry without one about 1 kB.
+_MOST_LISTED = 500
+_MOST_DRAWN = 40
+
+
+@dataclass(frozen=True)
+class Incident:
+    """One entry of the list. `number` counts through the whole recording, so a zoom does not change it."""
+
+    number: int
+    raised: Event
+    cleared: Event | None
+    supersedes: bool  # it took over from the incident before it, so the alarm never ended in between
+    view: CloseView | None
+
+
+def incidents(whole: Replay, shown: Replay, zone: tzinfo) -> list[Incident]:
+    """The first incidents of `shown`, a stretch of `whole`. A close view may reach outside that stretch."""
+    pairs, wanted = whole.incidents(), {event.sample for event in shown.events if event.event == "raised"}
+    places = [place for place, (raised, _) in enumerate(pairs) if raised.sample in wanted][:_MOST_LISTED]
+    superseded = [bool(cleared and cleared.superseded) for _, cleared in pairs]
+    listed: list[Incident] = []
+    for place in places:
+        raised, cleared = pairs[place]
+        view = None
+        if len(listed) < _MOST_DRAWN:
+            # The shading goes on through the incidents that take over, as the alarm does.
+            end = next((pairs[later][1] for later in range(place, len(pairs)) if not superseded[later]), None)
+            view = _view(whole, raised, cleared, end, zone)
+        listed.append(Incident(place + 1, raised, cleared, place > 0 and superseded[place - 1], view))
+    return listed
+
+
+def _view(
+    replay: Replay, raised: Event, cleared: Event | None, end: Event | None, zone: tzinfo
+) -> CloseView | None:
+    recording = replay.recording
+    near = close_rows(recording.rows, raised.onset_sample, raised.sample, cleared.sample if cleared else None)
+    rows = recording.rows[near]
+    times = None if recording.times is None else np.maximum.accumulate(recording.times[near])
+    timed = times is not None and has_clock(times)
+    at = times if times is not None and timed else rows
+
+    def place(sample: int) -> float:
+        return float(np.interp(sample, rows, at, right=np.inf))
+
+    return close_view(
+        at,
+        recording.values[near],
+        replay.expected[near],
+        recording.channels,
+        onset=place(raised.onset_sample),
+        raised=place(raised.sample),
+        cleared=place(end.sample) if end else None,
+        moved=raised.channels,
+        given=replay.artifact.given,
+        zone=zone if timed else None,
+    )

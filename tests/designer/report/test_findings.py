@@ -1,0 +1,94 @@
+from dataclasses import replace
+from datetime import UTC
+
+import numpy as np
+import pytest
+
+from designer.compile import compile_spec
+from designer.design import Sensitivity
+from designer.fit import fit
+from designer.recordings import ReadOptions
+from designer.replay import replay
+from designer.report import page, report
+from designer.report.history import history
+from designer.report.incidents import incidents
+from edge_runtime import CusumError
+from tests.designer.designs import design, rising, step
+from tests.designer.report.test_report import words
+
+
+@pytest.fixture
+def shown(tmp_path):
+    def shown(design, data=None, **options):
+        report(design, tmp_path / "report.html", data=data, options=ReadOptions(**options))
+        return words((tmp_path / "report.html").read_text(encoding="utf-8"))
+
+    return shown
+
+
+def test_an_incident_has_its_sentence_its_readings_and_local_times(tmp_path, shown):
+    artifact, data = rising(["flow"]), step(tmp_path / "a.csv", ["flow"])
+    text = shown(design(artifact), data, timezone="Europe/Berlin")
+    assert f"{replay(artifact, data).events[0].summary} No. 1, raised at 2026-03-01 11:00:42" in text
+    assert (
+        "Reading Expected flow 3.00" in text and "(CET)" in text and "UTC" not in text[: text.index("(CET)")]
+    )
+
+
+@pytest.mark.parametrize("zoom", [{"start": "2026-03-01T10:10:30Z"}, {"rows": (631, 680)}])
+def test_zooming_into_a_fault_keeps_its_alarm(tmp_path, zoom):
+    fit([step(tmp_path / "healthy.csv", ["flow"], 3000, slice(0), noise=0.5)], tmp_path / "a.toml", arl=1e5)
+    fitted = replace(compile_spec(tmp_path / "a.toml"), outlooks=())
+    data = step(tmp_path / "a.csv", ["flow"], 700, slice(600, 700), noise=0.5)
+    part = report(fitted, tmp_path / "a.html", data=data, options=ReadOptions(**zoom))
+    assert part.events == replay(fitted.artifact, data).events and 600 < part.events[0].sample < 631
+    assert part.recording.rows[0] == 631 and part.nearness.min() == 1
+    assert len(part.expected) == len(part.unfamiliar) == len(part.recording.values)
+    assert history(part, UTC).statistic.marks["incident"] == "M0 0H1000V1000H0z"
+
+
+def test_a_zoom_leaves_out_other_incidents_and_refuses_an_empty_stretch(tmp_path, shown):
+    pump, data = design(rising(["flow"])), step(tmp_path / "a.csv", ["flow"], 300, np.r_[40:60, 200:220])
+    text = shown(pump, data, rows=(150, None))
+    assert "1 incident in 151 samples" in text and "No. 2," in text and "No. 1," not in text
+    assert "no incident in 30 samples" in shown(pump, data, until="2026-03-01T10:00:30Z")
+    with pytest.raises(CusumError, match=r"a\.csv: no sample is left"):
+        shown(pump, data, start="2027-01-01")
+
+
+def test_thousands_of_incidents_give_a_page_of_bounded_size(tmp_path, shown):
+    data = step(tmp_path / "a.parquet", ["flow"], 60_000, np.arange(60_000) % 20 < 5, noise=0.1)
+    text = shown(design(rising(["flow"])), data)
+    assert (
+        "3,000 incidents" in text and "first 40 have a close view" in text and "first 500 are listed" in text
+    )
+    assert (tmp_path / "report.html").stat().st_size < 700_000
+
+
+def test_a_superseded_incident_is_not_shown_as_cleared(tmp_path, shown, monkeypatch):
+    pump, data = design(rising(["flow"])), step(tmp_path / "a.csv", ["flow"], 101)
+    plain = replay(pump.artifact, data)
+    raised, cleared = plain.events
+    handover = replace(cleared, sample=51, time=raised.time + 8, superseded=True), replace(raised, sample=52)
+    chain = replace(plain, events=(raised, *handover, cleared))
+    monkeypatch.setattr(page, "replay", lambda *_, **__: chain)
+    text = shown(pump, data)
+    assert "superseded after 8 s without clearing" in text and "as a new cause during no. 1, cleared" in text
+    assert incidents(chain, chain, UTC)[0].view.strips[0].marks["incident"] == "M420 0H650V1000H420z"
+    assert history(chain, UTC).statistic.marks["raised"] == "M500 0v1000"
+
+
+def test_unfamiliar_stretches_are_shaded_and_listed(tmp_path, shown, monkeypatch):
+    pump, data = design(rising(["flow"])), step(tmp_path / "a.csv", ["flow"], 101, slice(0))
+    strange = replace(replay(pump.artifact, data), unfamiliar=np.isin(np.arange(101), np.r_[10:31, 90:101]))
+    monkeypatch.setattr(page, "replay", lambda *_, **__: strange)
+    text = shown(pump, data)
+    assert "unfamiliar in 32% of the samples" in text and "2026-03-01 10:00:10 to 2026-03-01 10:00:30" in text
+    assert history(strange, UTC).statistic.marks["unfamiliar"] == "M100 0H300V1000H100zM900 0H1000V1000H900z"
+
+
+def test_each_channel_says_what_is_found_in_what_time(shown):
+    pump = replace(
+        design(rising(["flow"])), sensitivities=(Sensitivity("flow", "a fall of 4 is found in 1 min"),)
+    )
+    assert "flow a fall of 4 is found in 1 min" in shown(pump)
