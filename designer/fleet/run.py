@@ -1,55 +1,74 @@
-"""From a folder of recordings to a folder of specs and artifacts."""
+"""From a folder of recordings to a folder of specs and artifacts: the stages in order."""
 
+import inspect
 import math
 import os
-import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
+from designer.fit import fit
+from designer.fleet.device_config import DeviceConfig
 from designer.fleet.job import Job, Product, Settings
 from designer.fleet.ledger import Ledger
+from designer.fleet.machines import Machine, find_machines
 from designer.fleet.workers import Cluster, Cores, run_jobs
 from designer.folders import make_folder
 from designer.progress import stage
 from designer.recordings import ReadOptions
-from designer.recordings.content import MAX_BYTES
-from designer.recordings.recording import quote_all
 from edge_runtime.errors import CusumError
 from edge_runtime.times import parse_duration
-
-_RECORDING = re.compile(
-    r"(?!\.|~\$)(.+?)(\.(csv|tsv|txt|dat|parquet|pq|xlsx?|xlsm|gz|bz2|xz|zip))+", re.IGNORECASE
-)
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """What became of one machine. `notes` has what `fit` said, or why the machine was not built."""
+
     machine: str
     status: Literal["built", "up to date", "edited", "failed"]
-    notes: tuple[str, ...] = ()  # what `fit` said, or why the machine was not built
+    notes: tuple[str, ...] = ()
 
 
 def fleet(
     folder: str | os.PathLike[str],
     output: str | os.PathLike[str],
     *,
-    every: str | None = None,
-    arl: float | None = None,
-    ignore: Sequence[str] = (),
-    when: str | None = None,
+    faults: Mapping[str, str | os.PathLike[str]] | None = None,
     options: ReadOptions = ReadOptions(),  # noqa: B008 (it is frozen)
+    topic: str | None = None,
+    broker: str | None = None,
     scheduler: str | None = None,
     jobs: int | None = None,
+    **fit_options: Any,
 ) -> list[Outcome]:
-    """Fit and compile each recording in `folder`, on `jobs` local cores (all by default) or a Dask cluster.
+    """Fit and compile each recording in `folder`, as a machine that is named after its file.
 
-    A machine that fails is reported in its outcome, and raises nothing.
+    Args:
+        folder: Has one healthy recording for each machine.
+        output: The folder for the specs, the artifacts and the config.
+        faults: The path of an example for each named fault, in which "{machine}" stands for a machine's name.
+        options: How to read the recordings.
+        topic: A pattern such as "plant/{machine}/data", from which a config for `cusum-edge` is written.
+        broker: The broker's URL, for that config.
+        scheduler: The address of a Dask cluster to run on.
+        jobs: Without a cluster, the number of local processes. By default there is one for each core.
+        fit_options: Any other keyword of `designer.fit.fit` but `name`, such as `every` or `ignore`.
+
+    Returns:
+        An outcome for each machine, by name. A machine that fails raises nothing.
     """
-    settings = Settings(*_target(every, arl), tuple(ignore), options, when)
-    machines, ledger = _machines(Path(folder)), Ledger(make_folder(Path(output)))
+    settings = Settings(_checked(fit_options), options)
+    if broker is not None and topic is None:
+        raise CusumError(
+            "--broker goes into the config, which needs --topic. Add --topic 'plant/{machine}/data'."
+        )
+    ledger = Ledger(Path(output))
+    machines = find_machines(Path(folder), faults or {}, for_config=bool(topic or ledger.config))
+    make_folder(ledger.folder)
+    names = [machine.name for machine in machines]
+    config = None if topic is None else DeviceConfig.plan(ledger, names, topic, broker)
     workers = Cores(jobs) if scheduler is None else Cluster(scheduler)
     outcomes = []
     with stage(f"Designing for {len(machines):,} machines", len(machines)) as advance:
@@ -61,70 +80,56 @@ def fleet(
         with closing(run_jobs(_due(machines, settings, ledger, done), workers)) as results:
             for job, product in results:
                 done(_store(job, product, ledger))
-    return sorted(outcomes, key=lambda outcome: outcome.machine)
+    respelt = "Warning: its file's name cannot be printed, so it is spelt with % here and in any topic."
+    warnings = {machine.name: respelt for machine in machines if machine.renamed}
+    warnings |= config.write(names, ledger) if config else {}
+    return [
+        replace(one, notes=(*one.notes, warnings[one.machine])) if one.machine in warnings else one
+        for one in sorted(outcomes, key=lambda outcome: outcome.machine)
+    ]
 
 
-def _target(every: str | None, arl: float | None) -> tuple[str | None, float | None]:
-    if every is not None and arl is not None:
+def _checked(fit_options: dict[str, Any]) -> dict[str, Any]:
+    """The options that were given. What is wrong for every machine is refused here, once."""
+    inspect.signature(fit).bind([], "", name="", **fit_options)  # a TypeError for a keyword that fit lacks
+    chosen: dict[str, Any] = {
+        name: dict(value) if isinstance(value, Mapping) else value
+        for name, value in fit_options.items()
+        if value is not None and not (hasattr(value, "__len__") and len(value) == 0 and name != "every")
+    }
+    if "every" in chosen and "arl" in chosen:
         raise CusumError("--every and --arl both set the false-alarm target. Give one of them.")
-    if every is not None:
-        parse_duration(every)
-    if arl is not None and not 1 < arl < math.inf:
-        raise CusumError(f"--arl cannot be {arl:g}. Give the samples between false alarms, a number above 1.")
-    return every, None if arl is None else float(arl)
-
-
-def _machines(folder: Path) -> dict[str, list[Path]]:
-    """Each machine is named after its file, less the endings."""
-    try:
-        paths = sorted(folder.iterdir())
-    except OSError as error:
-        raise CusumError(f"{folder}: cannot read the folder ({error.strerror}). Check the path.") from error
-    machines: dict[str, list[Path]] = {}
-    for path in paths:
-        if (match := _RECORDING.fullmatch(path.name)) and not path.is_dir():
-            machines.setdefault(match[1], []).append(path)
-    if not machines:
-        raise CusumError(
-            f"{folder}: there is no recording. Put one .csv, .xlsx or .parquet per machine in it."
-        )
-    return machines
+    if "every" in chosen:
+        parse_duration(chosen["every"])
+    if "arl" in chosen:
+        chosen["arl"] = arl = float(chosen["arl"])
+        if not 1 < arl < math.inf:
+            raise CusumError(
+                f"--arl cannot be {arl:g}. Give the samples between false alarms, a number above 1."
+            )
+    return chosen
 
 
 def _due(
-    machines: dict[str, list[Path]], settings: Settings, ledger: Ledger, done: Callable[[Outcome], None]
+    machines: list[Machine], settings: Settings, ledger: Ledger, done: Callable[[Outcome], None]
 ) -> Iterator[Job]:
     """The jobs to run. The other machines go straight to `done`."""
-    for machine, paths in machines.items():
+    for machine in machines:
+        name = machine.name
         try:
-            job = Job(machine, paths[0].name, _content(paths), settings)
+            if f"{name}.toml".casefold() == ledger.config:
+                raise CusumError(f"its spec would replace the config, {ledger.config}. Rename the recording.")
+            job = machine.job(settings)
         except CusumError as error:
-            done(Outcome(machine, "failed", (str(error),)))
+            done(Outcome(name, "failed", (str(error),)))
             continue
-        if ledger.is_edited(machine):
-            note = (
-                f"{machine}.toml was edited, so it is kept. Compile it yourself, or delete it to fit again."
-            )
-            done(Outcome(machine, "edited", (note,)))
-        elif ledger.is_current(machine, job.key()):
-            done(Outcome(machine, "up to date"))
+        if ledger.is_edited(name):
+            note = f"{name}.toml was edited, so it is kept. Compile it yourself, or delete it to fit again."
+            done(Outcome(name, "edited", (note,)))
+        elif ledger.is_current(name, job.key()):
+            done(Outcome(name, "up to date"))
         else:
             yield job
-
-
-def _content(paths: list[Path]) -> bytes:
-    if len(paths) > 1:
-        raise CusumError(
-            f"{quote_all(path.name for path in paths)} name one machine. Keep one, or rename it."
-        )
-    try:
-        if not paths[0].is_file() or paths[0].stat().st_size > MAX_BYTES:
-            raise CusumError(
-                f"{paths[0].name}: this is not a file of at most {MAX_BYTES >> 30} GiB. Replace it."
-            )
-        return paths[0].read_bytes()
-    except OSError as error:
-        raise CusumError(f"{paths[0].name}: cannot read the file ({error.strerror}).") from error
 
 
 def _store(job: Job, product: Product, ledger: Ledger) -> Outcome:

@@ -20,14 +20,18 @@ _WORKER_SECONDS = 60  # how long a cluster may be without workers, and a local w
 
 
 class Cores:
+    """`count` local processes, or one for each core. They start with the first job."""
+
     def __init__(self, count: int | None) -> None:
         self._count = count or loky.cpu_count()
         self._pool: Any = None
 
     def capacity(self) -> int:
+        """How many jobs can run at once."""
         return self._count
 
     def submit(self, job: Job) -> Future[Product]:
+        """Start a job, in a new pool if a dead worker has broken the old one."""
         if self._pool is None:
             self._pool = loky.ProcessPoolExecutor(
                 self._count,
@@ -43,13 +47,14 @@ class Cores:
             return self.submit(job)
 
     def close(self) -> None:
+        """End the workers, finished or not."""
         if self._pool is not None:
             self._pool.shutdown(kill_workers=True)
         self._pool = None
 
 
 class Cluster:
-    """The scheduler gives the jobs of a lost worker to another."""
+    """The Dask cluster at `address`. Its scheduler gives the jobs of a lost worker to another."""
 
     def __init__(self, address: str) -> None:
         try:
@@ -69,6 +74,7 @@ class Cluster:
         self._address, self._executor = address, self._client.get_executor(pure=False)
 
     def capacity(self) -> int:
+        """How many jobs can run at once. Waits a while for a worker if there is none."""
         deadline = time.monotonic() + _WORKER_SECONDS
         while not (threads := self._threads()):
             if time.monotonic() > deadline:
@@ -88,11 +94,13 @@ class Cluster:
             ) from error
 
     def submit(self, job: Job) -> Future[Product]:
+        """Start a job."""
         with warnings.catch_warnings():  # scattering a recording instead would lose it with its worker
             warnings.filterwarnings("ignore", "Sending large graph")
             return self._executor.submit(build, job)
 
     def close(self) -> None:
+        """Leave the cluster, which goes on running."""
         log = logging.getLogger("distributed.client")  # which has a traceback for a scheduler that is gone
         was_disabled, log.disabled = log.disabled, True
         try:
@@ -102,7 +110,10 @@ class Cluster:
 
 
 def run_jobs(jobs: Iterator[Job], workers: Cores | Cluster) -> Generator[tuple[Job, Product], None, None]:
-    """A local worker that dies takes its neighbours' jobs along, so those are tried again, one at a time."""
+    """Each job with its product, as they finish. Closes `workers` at the end.
+
+    A local worker that dies takes its neighbours' jobs along, so those are tried again, one at a time.
+    """
     pending: dict[Future[Product], Job] = {}
     interrupted: list[Job] = []
     with closing(workers):

@@ -4,6 +4,7 @@ import os
 import shutil
 import signal
 import sys
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -14,7 +15,7 @@ from distributed import Client
 from designer.cli import main
 from designer.demo import pump
 from designer.fleet import fleet
-from designer.fleet.job import Job, Settings, build
+from designer.fleet.job import Attachment, Job, Settings, build
 from designer.fleet.ledger import Ledger
 from designer.recordings import ReadOptions
 from edge_runtime import load
@@ -98,6 +99,12 @@ def test_other_settings_build_again(copy):
         (["--every", "soon"], "not a duration"),
         (["--every", "1d", "--arl", "9"], "Give one of them"),
         (["--arl", "1"], "above 1"),
+        (["--topic", "plant/pump"], "must have {machine}"),
+        (["--topic", "plant/{machine}/{sensor}"], "no other braces"),
+        (["--topic", "plant/#/{machine}"], "misplaces a wildcard"),
+        (["--topic", "{machine}", "--broker", "http://127.0.0.1"], "no broker URL"),
+        (["--broker", "mqtt://127.0.0.1"], "needs --topic"),
+        (["--fault", "clog=nowhere/{machine}.csv"], "there is no file nowhere/broken.csv"),
         (["--scheduler", "nothing://127.0.0.1"], "no Dask scheduler answers"),
     ],
 )
@@ -116,18 +123,41 @@ def test_a_folder_without_recordings_is_refused(tmp_path):
     assert "there is no recording" in run(tmp_path, "-o", tmp_path).stderr
 
 
-def test_a_ledger_of_the_first_version_is_understood(tmp_path):
-    empty = "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855"
-    entry = {"key": "k", "files": {"pump.toml": empty}}
-    (tmp_path / "fleet.json").write_text(json.dumps({"version": 1, "machines": {"pump": entry}}))
-    (tmp_path / "pump.toml").touch()
-    assert Ledger(tmp_path).is_current("pump", "k")
+def test_what_the_first_release_built_is_fitted_again_unless_it_was_edited(tmp_path):
+    old = Path(__file__).parents[2] / "fixtures" / "fleet-v1"
+    plain, edited = (shutil.copytree(old / "detectors", tmp_path / name) for name in ("plain", "edited"))
+    (edited / "pump.toml").write_text("# tuned by hand")
+    statuses = [fleet(old / "recordings", out, arl=1000, jobs=1)[0].status for out in (plain, plain, edited)]
+    assert statuses == ["built", "up to date", "edited"]
+
+
+def test_a_ledger_that_is_cut_off_counts_as_empty(tmp_path):
     (tmp_path / "fleet.json").write_text("[cut off")
     assert not Ledger(tmp_path).is_current("pump", "k")
 
 
+def test_fleet_has_every_option_of_fit():
+    own, of_fit = ({p.opts[-1] for p in main.get_command(None, name).params} for name in ("fleet", "fit"))
+    assert of_fit - own == {"recordings", "--name"}
+    with pytest.raises(TypeError, match="smalest"):
+        fleet("in", "out", smalest={"flow": 1})
+
+
+def test_a_machine_gets_its_own_fault_example_and_is_built_again_when_that_changes(tmp_path):
+    def clog(seed):
+        pump.write_recording(tmp_path / "a.clog.csv", pump.messages(pump.simulate(300, seed, range(300)), 0))
+        arguments = "--fault", f"clog={tmp_path}/{{machine}}.clog.csv", "--smallest", "flow=1.25"
+        return run(tmp_path, "-o", tmp_path / "out", "--jobs", 1, *arguments).stdout
+
+    record(tmp_path / "a.csv", 1)
+    record(tmp_path / "b.csv", 2)
+    assert clog(3).endswith("2 machines: 2 built.\n") and clog(4).endswith("1 built, 1 up to date.\n")
+    specs = [(tmp_path / "out" / f"{machine}.toml").read_text() for machine in "ab"]
+    assert ['"clog"' in spec for spec in specs] == [True, False] and all("1.25" in spec for spec in specs)
+
+
 def test_a_worker_of_another_version_refuses():
-    job = Job("pump", "pump.csv", b"", Settings("30d", None, (), ReadOptions(), version="0.0.1"))
+    job = Job("pump", Attachment("pump.csv", b""), {}, Settings({}, ReadOptions(), version="0.0.1"))
     assert "Install 0.0.1" in build(job).error
 
 
