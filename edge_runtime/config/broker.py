@@ -1,4 +1,8 @@
-"""The [broker] table: where to connect, and with which credentials."""
+"""The [broker] table: where to connect, and with which credentials.
+
+Secrets are in files of their own, never in the config or a URL. Each such file is first looked up among the
+credentials that systemd hands over, since the service's user cannot read the originals.
+"""
 
 import os
 import re
@@ -15,6 +19,11 @@ _TLS_KEYS = ("ca_file", "cert_file", "key_file")
 
 
 def parse_url(url: str) -> Address:
+    """The address in `url`, where scheme and port may be left out. Raises CusumError.
+
+    >>> print(parse_url("broker.local"))
+    mqtt://broker.local:1883
+    """
     if "@" in url:  # the URL is not repeated, since it may hold a password
         raise CusumError("a URL must not hold a login. Give username and password_file apart from it.")
     try:
@@ -28,6 +37,7 @@ def parse_url(url: str) -> Address:
 
 
 def read_broker(table: Table) -> Broker:
+    """The broker that `table` describes, with its password and certificates loaded. Raises CusumError."""
     if "password" in table.values:
         raise table.error(
             "password", "keep it out of this file. Put it in one of its own, named by password_file."
@@ -91,6 +101,10 @@ def _tls(table: Table, files: dict[str, Path]) -> ssl.SSLContext:
         context = ssl.create_default_context(cafile=files.get("ca_file"))
     except OSError:
         raise table.error("ca_file", f"{files['ca_file']} holds no certificate. Give a PEM file.") from None
+    # Python 3.13 began to demand every extension that RFC 5280 asks of an issuer, such as a key usage, which
+    # the authority in Mosquitto's manual lacks. Signatures, dates and the host name are verified regardless,
+    # as by earlier Pythons and by Mosquitto's own clients.
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     if "key_file" in files:
         table.need("cert_file", "the certificate to which the key belongs")
     try:

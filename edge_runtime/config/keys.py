@@ -1,4 +1,8 @@
-"""The [updates] table, and key files in PEM."""
+"""The [updates] table, which names the public key whose signed updates a device takes.
+
+The key file is read here without `cryptography`, so that a wrong file is named as such even where that
+optional package is missing.
+"""
 
 import re
 from base64 import b64decode
@@ -12,11 +16,14 @@ if TYPE_CHECKING:
     from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 _PEM = re.compile(r"-----BEGIN ([A-Z ]+)-----([^-]*)-----END \1-----")
-_ED25519 = bytes.fromhex("302a300506032b6570032100")  # the DER before the 32 bytes of such a public key
+_ED25519 = bytes.fromhex("302a300506032b6570032100")  # the DER before the key's 32 bytes, RFC 8410
 
 
 def read_pem(path: Path) -> tuple[str, bytes]:
-    """The label and the content, however an editor or an e-mail has spaced them. Empty if there are none."""
+    """The label and the content of the PEM file at `path` (RFC 7468), or two empty values if it is none.
+
+    It may be spaced in any way, as after an editor or an e-mail.
+    """
     found = _PEM.search(read_text(path, []))
     try:
         return (found[1], b64decode("".join(found[2].split()), validate=True)) if found else ("", b"")
@@ -25,6 +32,7 @@ def read_pem(path: Path) -> tuple[str, bytes]:
 
 
 def read_update_key(table: Table) -> "Ed25519PublicKey":
+    """The public key that `table` names. Raises CusumError."""
     table.allow(["public_key"])
     table.need("public_key", 'public_key = "fleet.pub", a file written by `cusum-design keygen`')
     path = table.path("public_key")

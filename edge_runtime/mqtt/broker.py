@@ -7,6 +7,14 @@ from pathlib import Path
 
 @dataclass(frozen=True)
 class Address:
+    """The parts of a broker's URL. `scheme` is mqtt, mqtts, ws or wss, and only the last two use `path`.
+
+    It prints without the path, which may hold a token.
+
+    >>> print(Address("wss", "::1", 443, "/mqtt?token=secret"))
+    wss://[::1]:443
+    """
+
     scheme: str
     host: str
     port: int
@@ -18,7 +26,10 @@ class Address:
 
 @dataclass(frozen=True)
 class Broker:
-    """Two are equal if a connection to one would serve for the other."""
+    """A broker's `address`, the login there, and the `tls` context if the connection is encrypted.
+
+    Two are equal if a connection to one would serve for the other, so a reload keeps it.
+    """
 
     address: Address
     username: str | None = None

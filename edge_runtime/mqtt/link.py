@@ -1,7 +1,11 @@
-"""One connection to the broker, from its opening to its loss. It is never reused, so paho resends nothing."""
+"""One connection to the broker, from its opening to its loss.
+
+A link joins a paho client, which speaks the protocol, to a `Wire`, which moves the bytes. It has no thread:
+its owner calls `wait` and `read` in turn. It is never reused, so paho resends nothing by itself.
+"""
 
 import select
-import socket
+import ssl
 import struct
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,125 +15,127 @@ import paho.mqtt.client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 
 from edge_runtime.mqtt.broker import Broker
-from edge_runtime.mqtt.wire import REDELIVERED, Deliver, Wire
+from edge_runtime.mqtt.wire import Deliver, Wire
 
-_KEEPALIVE = 30
-_BATCH = 200  # messages read from a websocket before they are acknowledged
+_KEEPALIVE = 30  # seconds of silence before a ping, and as many again before the broker counts as lost
+_IP_ADDRESS_MISMATCH = 64  # OpenSSL's X509_V_ERR_IP_ADDRESS_MISMATCH
 
 
 @dataclass(frozen=True)
 class Identity:
-    """With `persistent`, the broker queues messages while the client is away."""
+    """Who a client is to the broker, and what the broker keeps for it.
+
+    With `persistent`, the broker queues messages while the client is away. `will` is the topic and payload
+    that it retains if the client vanishes. The filters in `unqueued` are subscribed at QoS 0, so that a burst
+    on them cannot overflow the broker's queue for this client and crowd out the rest.
+    """
 
     client_id: str
     persistent: bool = False
-    will: tuple[str, bytes] | None = None  # a retained message
+    will: tuple[str, bytes] | None = None
+    unqueued: tuple[str, ...] = ()
+
+
+class _Client(paho.Client):
+    unqueued: tuple[str, ...] = ()
+
+    def subscribe(self, topic: Any, *more: Any, **options: Any) -> Any:
+        if isinstance(topic, list):
+            topic = [(name, 0 if name in self.unqueued else qos) for name, qos in topic]
+        return super().subscribe(topic, *more, **options)
 
 
 class Link:
+    """A connection to `broker` as `identity`, which passes each message to `deliver`.
+
+    `client` is the paho client, for subscribing and publishing.
+    """
+
     def __init__(self, broker: Broker, identity: Identity, deliver: Deliver) -> None:
-        websockets = broker.address.scheme in ("ws", "wss")
-        self.client = client = paho.Client(
+        self.client = client = _Client(
             CallbackAPIVersion.VERSION2,
             identity.client_id,
             clean_session=not identity.persistent,
-            transport="websockets" if websockets else "tcp",
             reconnect_on_failure=False,
             manual_ack=True,
         )
-        self._broker, self._deliver = broker, deliver
+        client.unqueued = identity.unqueued
+        self._address, self._deliver = broker.address, deliver
         self._error = ""
-        self._wire = None if websockets else Wire(broker.tls)
-        if context := self._wire or broker.tls:
-            client.tls_set_context(context)  # type: ignore[arg-type]
+        self._wire = Wire(broker)
+        client.tls_set_context(self._wire)  # type: ignore[arg-type]
         if broker.username:
             client.username_pw_set(broker.username, broker.password)
         if identity.will:
             client.will_set(*identity.will, qos=1, retain=True)
-        client.ws_set_options(broker.address.path)
         client.max_inflight_messages = 0  # callers keep their own window
-        client.on_message = self._from_paho
 
     def open(self) -> None:
-        """Raises OSError, or another of paho's errors, with the cause."""
-        self.client.connect(self._broker.address.host, self._broker.address.port, _KEEPALIVE)
-        with socket.socket(fileno=socket.dup(self._socket().fileno())) as same:
-            same.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        """Connect, and queue the login. Raises OSError or ValueError with the cause."""
+        try:
+            self.client.connect(self._address.host, self._address.port, _KEEPALIVE)
+        except ssl.SSLCertVerificationError as error:
+            if error.verify_code == _IP_ADDRESS_MISMATCH:  # the Common Name counts only for host names
+                error.verify_message += (
+                    " Put the certificate's host name in the URL, "
+                    f"or issue it again with subjectAltName=IP:{self._address.host}"
+                )
+            raise
 
     @property
     def failure(self) -> str:
         """Why the link is dead; empty while it lives."""
-        if error := self._error or (self._wire and self._wire.error):
+        if error := self._error or self._wire.error:
             return error
         return "" if self.client.socket() else "the broker closed the connection, or stopped answering"
 
     def wait(self, seconds: float, wake: list[int]) -> bool:
-        """Send what is queued, then sleep until there is something to read or `wake` is readable."""
+        """Send what is queued, then sleep up to `seconds`. Returns whether there is something to read.
+
+        The sleep also ends when one of the descriptors in `wake` is readable.
+        """
         self.flush()
         if self.failure:
             return False
-        own = self._socket()
-        blocked = self._wire.unsent if self._wire else self.client.want_write()
-        return (
-            bool(own.pending())
-            or own in select.select([own, *wake], [own] if blocked else [], [], seconds)[0]
-        )
+        if self._wire.pending():
+            return True
+        own = self._wire.fileno()
+        return own in select.select([own, *wake], [own] if self._wire.unsent else [], [], seconds)[0]
 
     def read(self, limit: int) -> None:
-        if wire := self._wire:
-            wire.receive(self._deliver, limit)
-            self._hand_over(wire)
-            return
-        for _ in range(_BATCH):
-            self._let_paho_read()
-            if not self.wait(0, []):
-                break
+        """Handle what has come. A payload of more than `limit` bytes is cut short, but stays over it."""
+        self._wire.receive(self._deliver, limit)
+        self._let_paho_read()
 
     def keep_alive(self) -> None:
-        if self._wire:
-            self._wire.vouch()
-            self._hand_over(self._wire)
+        """Ping the broker if that is due, and notice its silence. Call it about once a second."""
+        self._wire.report_traffic()
+        self._let_paho_read()
         self.client.loop_misc()
 
     def acknowledge(self, ids: list[int]) -> None:
-        if self._wire:
-            self._wire.acknowledge(ids)
-        else:
-            for packet_id in ids:
-                self.client.ack(packet_id, 1)
+        """Tell the broker that it may forget the messages with these packet `ids`."""
+        self._wire.acknowledge(ids)
 
     def flush(self) -> None:
+        """Send as much of what is queued as the socket takes without blocking."""
         if self.client.want_write():
             self.client.loop_write()
-        if self._wire and self.client.socket():
+        if self.client.socket():
             self._wire.flush()
 
     def close(self, politely: bool) -> None:
-        """Unless `politely`, the broker publishes the will."""
+        """End the connection. Unless `politely`, the broker publishes the will."""
         if politely and not self.failure:
             self.client.disconnect()
             self.flush()
-        if own := self.client.socket():
+        if self.client.socket():
             with suppress(OSError):
-                own.close()
-        self.client.on_message = None
-
-    def _hand_over(self, wire: Wire) -> None:
-        while wire.for_paho and self.client.socket() and not self._error:
-            self._let_paho_read()
+                self._wire.close()
 
     def _let_paho_read(self) -> None:
         try:
-            self.client.loop_read()
+            while self._wire.for_paho and self.client.socket() and not self._error:
+                self.client.loop_read()
         except (ValueError, LookupError, struct.error) as error:
             self._error = f"the broker sent a malformed packet: {error}"
-
-    def _socket(self) -> Any:
-        return self.client.socket()
-
-    def _from_paho(self, client: Any, userdata: Any, message: paho.MQTTMessage) -> None:
-        with suppress(UnicodeDecodeError):  # brokers pass on no such topic
-            flags = int(message.retain) | (REDELIVERED if message.dup else 0)
-            self._deliver(
-                message.topic.encode(), bytes(message.payload), flags, message.mid if message.qos else 0
-            )
