@@ -1,7 +1,14 @@
+"""`cusum-edge watch`: what the devices on a broker publish, as it comes.
+
+The broker first sends every retained state and status, in one burst. Brokers drop what overflows their queue
+for a client, so the states are taken outside that queue, and then counted against each device's status.
+"""
+
 import json
 import os
 import time
-from collections import deque
+from collections import defaultdict, deque
+from collections.abc import Iterator
 from math import inf
 from pathlib import Path
 from typing import Any
@@ -9,31 +16,25 @@ from typing import Any
 import click
 
 from edge_runtime.commands.options import broker_options, config_option, configure
+from edge_runtime.commands.watch_lines import Line, event_lines, state_lines, status_lines
 from edge_runtime.errors import printable
 from edge_runtime.host.interrupts import Signals
 from edge_runtime.host.notices import Notices, log
 from edge_runtime.ingest.formats import decode
 from edge_runtime.mqtt.connection import Connection, Listener
 from edge_runtime.mqtt.link import Identity
-from edge_runtime.mqtt.topics import escape, output_filters
-from edge_runtime.service.status import TROUBLE
+from edge_runtime.mqtt.topics import escape
 
 _COLOURS = {
     "RAISED": "red",
+    "CHANGED": "red",
     "alarm": "red",
     "offline": "red",
     "refused": "red",
     "stale": "yellow",
     "warning": "yellow",
 }
-
-_MEANINGS = {
-    "stale": "no samples come",
-    "paused": "not watched while the machine is outside the artifact's condition",
-}
-_RETAINED_WAIT = 2.0  # seconds
-
-Line = tuple[str, str]  # a keyword, and the rest
+_BURST_OVER = 2.0  # seconds without a new stream or device, after which all that is retained has come
 
 
 @click.command("watch")
@@ -47,47 +48,83 @@ def command(device: str | None, as_json: bool, config: Path | None, **options: A
     """Show alarms, stream states and device status as they come."""
     signals, notices = Signals(), Notices()
     settings = configure(config, options)
-    identity = Identity(f"cusum-watch-{os.urandom(5).hex()}")
+    base = f"{settings.topics.prefix}/{escape(device) if device else '+'}"
+    identity = Identity(f"cusum-watch-{os.urandom(5).hex()}", unqueued=(f"{base}/+/state",))
     viewer = _Viewer(settings.topics.prefix, as_json, notices)
     connection = Connection(settings.broker, identity, viewer, notices, settings.limits.payload_bytes)
-    connection.subscribe(output_filters(settings.topics.prefix, escape(device) if device else "+"))
+    connection.subscribe(f"{base}/{rest}" for rest in ("status", "+/state", "+/alarm", "+/answer"))
     while not signals.stop:
         connection.poll(1.0, signals.wake)
         notices.summarise()
-        if connection.ready and time.monotonic() > viewer.warn_at:
-            viewer.warn_at = inf
-            who = f'No device "{device}"' if device else "No device"
-            log(f"warning: {who} has reported here. Start `cusum-edge run`, or check --broker and --prefix.")
+        if connection.ready and time.monotonic() > viewer.census.due:
+            for text in viewer.census.take(device):
+                notices.say("missing", f"warning: {text}")
     connection.close()
+
+
+class _Census:
+    """Who has reported since the subscription, to notice what the broker has left out."""
+
+    def __init__(self, due: float = inf) -> None:
+        self.due = due
+        self.streams: defaultdict[str, set[str]] = defaultdict(set)  # by device, those with a state
+        self._stated: dict[str, int] = {}  # by device, how many streams its first status counts
+
+    def note(self, place: str, kind: str, message: dict[str, Any]) -> None:
+        device, _, stream = place.partition("/")
+        if kind == "state" and stream not in self.streams[device]:
+            self.streams[device].add(stream)
+        elif kind == "status" and device not in self._stated:
+            online = message.get("status") == "online"
+            self._stated[device] = sum(message.get("streams", {}).values()) if online else 0
+        else:
+            return
+        self.due = max(self.due, time.monotonic() + _BURST_OVER)
+
+    def take(self, only: str | None) -> Iterator[str]:
+        """A sentence on each thing that is missing. This is done once for each connection."""
+        self.due = inf
+        if not (self.streams or self._stated):
+            who = f'No device "{only}"' if only else "No device"
+            yield f"{who} has reported here. Start `cusum-edge run`, or check --broker and --prefix."
+        remedy = "Check the broker's access rules, and its limit on queued messages (max_queued_messages)."
+        for device in sorted({*self.streams, *self._stated}):
+            heard, stated = len(self.streams[device]), self._stated.get(device)
+            if stated is None:
+                yield f"The status of {device} is missing, so its states may be out of date. {remedy}"
+            elif heard < stated:
+                yield f"The states of {stated - heard} of {device}'s {stated} streams are missing. {remedy}"
 
 
 class _Viewer(Listener):
     """A person sees only what has changed. An event that is sent again is shown once."""
 
     def __init__(self, prefix: str, as_json: bool, notices: Notices) -> None:
+        self.census = _Census()
         self._prefix, self._as_json, self._notices = prefix, as_json, notices
         self._ids: deque[object] = deque(maxlen=4096)
         self._shown: dict[str, list[Line]] = {}
-        self._heard = False
-        self.warn_at = inf  # when to say that nothing is there
+
+    def on_open(self) -> None:
+        self.census = _Census(due=0.0)
 
     def on_subscribed(self) -> None:
         log(f"Watching {self._prefix}/. Times are in UTC. Ctrl-C stops.")
-        self.warn_at = inf if self._heard else time.monotonic() + _RETAINED_WAIT
+        self.census.due = time.monotonic() + _BURST_OVER
 
     def on_message(self, topic: bytes, payload: bytes, retained: bool) -> None:
-        self._heard, self.warn_at = True, inf
         name = topic.decode(errors="replace")
         place, _, kind = name.removeprefix(f"{self._prefix}/").rpartition("/")
         try:
             message = {**decode("json", payload, 0)} if payload else {"removed": True}
+            self.census.note(place, kind, message)
             if kind == "alarm" and self._is_repeat(message["id"]):
                 return
             if self._as_json:
                 click.echo(json.dumps({**message, "topic": name, "type": kind}, allow_nan=False))
             else:
                 self._show(place, kind, message)
-        except (ValueError, LookupError, TypeError, AttributeError):
+        except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError):
             self._notices.count("bad_messages", f"{name[:200]}: skipped a message that is not one of ours.")
 
     def _is_repeat(self, event_id: object) -> bool:
@@ -101,45 +138,17 @@ class _Viewer(Listener):
             self._shown.pop(place, None)
             lines = [("removed", "")]
         elif kind == "alarm":
-            lines = [_event(message)]
+            lines = event_lines(message)
         elif kind == "answer":  # the status shows what an accepted update has changed
             lines = [] if message["accepted"] else [("refused", message["reason"])]
         else:
-            before = self._shown.get(place, [])
-            self._shown[place] = lines = _status(message) if kind == "status" else _state(message)
-            lines = [line for line in lines if line not in before]
+            now = (
+                state_lines(message) if kind == "state" else status_lines(message, self.census.streams[place])
+            )
+            lines = [line for line in now if line not in self._shown.get(place, [])]
+            self._shown[place] = now
         moment = f"{message.get('time') or '':19.19}".replace("T", " ")
+        start = f"{printable(moment)}  {printable(place):20}"
         for word, text in lines:
             keyword = click.style(f"{printable(word):8}", fg=_COLOURS.get(word))
-            click.echo(f"{printable(moment)}  {printable(place):20} {keyword} {printable(text)}".rstrip())
-
-
-def _event(event: dict[str, Any]) -> Line:
-    if event["event"] == "raised":
-        since = event["onset_time"] or f"sample {event['onset_sample']}"
-        return (
-            "RAISED",
-            f"{event['change']} in {', '.join(event['channels'])}, since {since} (sample {event['sample']})",
-        )
-    reason = f", by {event['reason']}" if event.get("reason") else ""
-    return "CLEARED", f"{event['change']} (sample {event['sample']}{reason})"
-
-
-def _state(state: dict[str, Any]) -> list[Line]:
-    return [(state["state"], ", ".join(state.get("detectors", [])) or _MEANINGS.get(state["state"], ""))]
-
-
-def _artifact(item: dict[str, Any]) -> str:
-    monitor = "" if item["monitor"] == item["name"] else f" as {item['monitor']}"
-    return f"{item['name']} ({item['fingerprint']}{', deployed' if item.get('deployed') else ''}){monitor}"
-
-
-def _status(status: dict[str, Any]) -> list[Line]:
-    artifacts = ", ".join(map(_artifact, status.get("artifacts", [])))
-    online = status["status"] == "online"
-    trouble = [name.replace("_", " ") for name in TROUBLE if online and status.get("counters", {}).get(name)]
-    return [
-        (status["status"], f"{'runs' if online else 'ran'} {artifacts}" if artifacts else ""),
-        *(("warning", text) for text in status.get("warnings", []) if online),
-        *([("counted", f"{', '.join(trouble)}; the device's log says more")] if trouble else []),
-    ]
+            click.echo(f"{start if word else ' ' * len(start)} {keyword} {printable(text)}".rstrip())
