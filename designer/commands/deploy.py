@@ -1,4 +1,4 @@
-"""`cusum-design deploy`."""
+"""`cusum-design deploy`: sends an artifact to devices, and prints a line for each one's answer."""
 
 from pathlib import Path
 from typing import Any

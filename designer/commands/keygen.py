@@ -1,4 +1,4 @@
-"""`cusum-design keygen`."""
+"""`cusum-design keygen`: writes the key pair that signs updates, and says where each half goes."""
 
 import shlex
 from pathlib import Path

@@ -1,4 +1,7 @@
-"""The key pair that signs updates."""
+"""The Ed25519 key pair that signs updates.
+
+The private key stays on the workstation, and each device gets the public one. Both are standard PEM files.
+"""
 
 import os
 from pathlib import Path
@@ -14,7 +17,10 @@ from edge_runtime.errors import CusumError
 
 
 def keygen(path: str | os.PathLike[str]) -> str:
-    """Write a private key to `path`, and its public key to `path`.pub. Returns the pair's id."""
+    """Write a private key to `path`, and its public key to `path`.pub. Returns the pair's id.
+
+    Raises CusumError rather than replace a file, since devices may depend on it.
+    """
     key = Ed25519PrivateKey.generate()
     _create(Path(path), key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption()), 0o600)
     try:
@@ -27,6 +33,7 @@ def keygen(path: str | os.PathLike[str]) -> str:
 
 
 def load_key(path: Path) -> Ed25519PrivateKey:
+    """The private key in the file at `path`. Raises CusumError."""
     label, content = read_pem(path)
     if label == "PUBLIC KEY":
         raise CusumError(f"{path} is the public key, which is for the devices. Name the file without .pub.")

@@ -1,12 +1,13 @@
-"""From a caller's arguments to each device's answer."""
+"""`deploy`: checks a caller's arguments, loads artifact and key, and leaves the rest to `Sending`."""
 
 import math
 import os
 from collections.abc import Iterable
 from pathlib import Path
 
+from designer.deploy.answers import Answer
 from designer.deploy.keys import load_key
-from designer.deploy.sending import Answer, Sending
+from designer.deploy.sending import Sending
 from designer.progress import stage
 from edge_runtime.artifact.file import load
 from edge_runtime.artifact.model import Artifact
@@ -33,9 +34,20 @@ def deploy(
     cert_file: File | None = None,
     key_file: File | None = None,
 ) -> list[Answer]:
-    """Send an artifact to devices, or with `undo` take it back, and wait `wait` seconds for their answers.
+    """Send an artifact to devices, and return an answer for each. Raises CusumError if nothing could be sent.
 
-    Raises CusumError if nothing could be sent. The arguments are the options of `cusum-design deploy`.
+    Args:
+        artifact: The artifact, or its file.
+        broker: A URL such as "mqtt://127.0.0.1:1883".
+        key: The private key's file, from `keygen`.
+        devices: Their names, as in their configs.
+        wait: Seconds that the devices have to answer.
+        undo: Devices that run the artifact go back to what they ran before.
+        new_channels: The artifact may use channels that the devices do not read yet.
+        prefix: What the devices' topics begin with, if not "cusum".
+        username, password_file: The login at the broker.
+        ca_file: The authority that signed the broker's certificate.
+        cert_file, key_file: A client certificate, and its key.
     """
     names = list(dict.fromkeys(map(check_name, [devices] if isinstance(devices, str) else devices)))
     if not names:

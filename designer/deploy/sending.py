@@ -1,44 +1,41 @@
-"""One conversation with the broker: an update for each device goes out, and the answers come in."""
+"""One conversation with the broker: an update for each device goes out, and the answers come in.
+
+Each update is a retained message, so it waits for a device that is offline. The sender subscribes to its own
+updates too: their echo proves that the broker took them, and the one before tells the last sequence number.
+"""
 
 import os
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
+from designer.deploy.answers import Answer, Statuses, waiting, with_upgrade_advice
 from edge_runtime.artifact import file as artifact_file
 from edge_runtime.artifact.model import Artifact
 from edge_runtime.artifact.update import NO_KEY, Update, sign, update_id, verify
 from edge_runtime.config.file import Config
-from edge_runtime.errors import CusumError, suggest
+from edge_runtime.errors import CusumError
 from edge_runtime.host.notices import Notices
 from edge_runtime.ingest.formats import decode
 from edge_runtime.mqtt.connection import Connection, Listener
 from edge_runtime.mqtt.link import Identity
 from edge_runtime.mqtt.topics import Topics, escape
 
-_BROKER_PATIENCE = 10.0  # seconds that the broker gets, however short the wait for devices
-_ECHO_PATIENCE = 2.0  # seconds without progress, after which an echo is given up
-
-
-@dataclass(frozen=True)
-class Answer:
-    """`waiting`: the broker keeps the update for the device. `unsent`: the broker did not take it."""
-
-    device: str
-    status: Literal["accepted", "refused", "waiting", "unsent"]
-    text: str
-    fingerprints: tuple[str, ...] = ()  # of what runs under the artifact's name, if it accepted
+_BROKER_TIMEOUT = 10.0  # seconds that the broker gets, however short the wait for devices
+_ECHO_TIMEOUT = 2.0  # seconds without progress, after which an echo is given up
 
 
 @dataclass
 class _Delivery:
+    """The update for one device."""
+
     topics: Topics
     sequence: int
-    message: bytes = b""
+    message: bytes = b""  # empty until it is sent, and again if it must be sent anew
     echoed: bool = False  # MQTT 3.1.1 acknowledges a denied message too, so only its echo is proof
     answer: Answer | None = None
 
@@ -49,6 +46,8 @@ class _Silent(Notices):
 
 
 class Sending(Listener):
+    """Sends `artifact` to `devices` through the broker in `config`. The rest is as in `deploy`."""
+
     def __init__(
         self,
         config: Config,
@@ -62,7 +61,7 @@ class Sending(Listener):
         self._key, self._undo, self._new_channels = key, undo, new_channels
         self._prefix, now = config.topics.prefix, time.time_ns() // 1000
         self._deliveries = {escape(name): _Delivery(Topics(self._prefix, name), now) for name in devices}
-        self._statuses: dict[str, dict[str, Any]] = {}
+        self._statuses: Statuses = {}
         self._begun, self._resent, self._progress_at = False, False, 0.0
         identity = Identity(f"cusum-deploy-{os.urandom(5).hex()}")
         self._connection = Connection(config.broker, identity, self, _Silent(), 2 * artifact_file.MAX_BYTES)
@@ -70,6 +69,7 @@ class Sending(Listener):
         self._connection.subscribe([f"{self._prefix}/+/status", *(topic for pair in own for topic in pair)])
 
     def run(self, wait: float, advance: Callable[[float], None]) -> list[Answer]:
+        """Each device's answer after at most `wait` seconds. `advance` is told how many more have come."""
         connection, answered = self._connection, 0
         try:
             self._connect()
@@ -81,14 +81,18 @@ class Sending(Listener):
                 advance(answered - before)
         finally:
             connection.close()
-        return [delivery.answer or self._silence(delivery) for delivery in self._all()]
+        answers = [delivery.answer or self._unanswered(delivery) for delivery in self._all()]
+        needed = artifact_file.format_of(self._artifact)
+        return [with_upgrade_advice(answer, needed, self._statuses) for answer in answers]
 
     def on_subscribed(self) -> None:
+        """Begin to send, or after a lost connection send again what has not been echoed."""
         if not self._connection.refused:
             self._begun = True
             self._queue_again()
 
     def on_message(self, topic: bytes, payload: bytes, retained: bool) -> None:
+        """Take a status, an update or an answer."""
         device, *_, kind = topic.decode(errors="replace").removeprefix(f"{self._prefix}/").split("/")
         delivery = self._deliveries.get(device)
         with suppress(ValueError, LookupError, TypeError):  # what is not one of our messages
@@ -106,7 +110,7 @@ class Sending(Listener):
         return list(self._deliveries.values())
 
     def _connect(self) -> None:
-        connection, deadline = self._connection, time.monotonic() + _BROKER_PATIENCE
+        connection, deadline = self._connection, time.monotonic() + _BROKER_TIMEOUT
         while not (connection.ready or connection.failure or time.monotonic() > deadline):
             connection.poll(0.05, [])
         if connection.refused:
@@ -123,12 +127,12 @@ class Sending(Listener):
         unanswered = [delivery for delivery in self._all() if not delivery.answer]
         if self._connection.settled and all(delivery.echoed for delivery in unanswered):
             return seconds >= wait or not unanswered
-        patience = _ECHO_PATIENCE if self._connection.settled else _BROKER_PATIENCE
-        return seconds >= wait and time.monotonic() >= self._progress_at + patience
+        timeout = _ECHO_TIMEOUT if self._connection.settled else _BROKER_TIMEOUT
+        return seconds >= wait and time.monotonic() >= self._progress_at + timeout
 
     def _send_some(self) -> None:
         """A few at a time, and once more if echoes fail: a broker drops what overflows its queue for us."""
-        stalled = time.monotonic() > self._progress_at + _ECHO_PATIENCE / 2
+        stalled = time.monotonic() > self._progress_at + _ECHO_TIMEOUT / 2
         if stalled and self._connection.settled and not self._resent:
             self._resent = True
             self._queue_again()
@@ -174,17 +178,9 @@ class Sending(Listener):
             delivery.answer = Answer(delivery.topics.device, "refused", reason)
             self._connection.publish(delivery.topics.update(self._artifact.name), b"", True)
 
-    def _silence(self, delivery: _Delivery) -> Answer:
+    def _unanswered(self, delivery: _Delivery) -> Answer:
         device, topic = delivery.topics.device, delivery.topics.update(self._artifact.name)
         if not delivery.echoed:
             text = f'The broker did not pass on "{topic}". Check its access rules and its limit on size.'
             return Answer(device, "unsent", text)
-        if (status := self._statuses.get(escape(device))) is None:
-            known = [str(other["device"]) for other in self._statuses.values() if "device" in other]
-            hint = suggest(device, known) if known else "Check --broker and --prefix."
-            text = f"The broker knows no such device; one that takes this name will update. {hint}"
-        elif status.get("status") == "online":
-            text = f'It is online, but has not answered. Check that it may read "{topic}", and answer.'
-        else:
-            text = "It is offline, and will get the update when it returns."
-        return Answer(device, "waiting", text)
+        return waiting(device, topic, self._statuses)
