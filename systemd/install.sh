@@ -34,19 +34,37 @@ for file in "$@"; do
     *) artifact=${artifact:-$file} ;;
     esac
 done
-has_updates() { grep -qs '^[[:space:]]*\[updates\]' "$etc/edge.toml"; }
+
+# A config's lines that are no comment, however it was saved: UTF-16 has a NUL beside each letter.
+settings() { [ ! -e "$1" ] || tr -d '\000' <"$1" | tr '\r' '\n' | grep -Eav '^[[:space:]]*(#|$)'; }
+config_has() { settings "$etc/edge.toml" | LC_ALL=C grep -Eaq "^[^#]*($1)"; }
+# TOML can write the key under [updates], as updates.public_key, or in an inline table, and with quotes.
+key_setting="public_key[\"']?[[:space:]]*="
+has_updates() { config_has "$key_setting|\[[[:space:]]*updates[[:space:]]*\]"; }
+is_utf16() { ! tr -d '\000' <"$etc/edge.toml" | cmp -s - "$etc/edge.toml"; }
+# Without the lines that this script writes.
+users_settings() { settings "$1" | grep -Eav '^(artifact = |\[updates\]|public_key = )'; }
+is_example() { [ "$(users_settings "$etc/edge.toml")" = "$(users_settings "$here/edge.toml")" ]; }
+apt_install() { apt-get update -qq && apt-get install -y -qq "$1"; }
+
 if [ -n "$key" ] || has_updates; then
     EXTRAS=updates${EXTRAS:+,$EXTRAS}
 fi
 "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
     fail "Python 3.11 or later is needed. Install it, and name it: sudo PYTHON=python3.11 $0"
 if [ -z "$root" ] && ! "$python" -c 'import ensurepip' 2>/dev/null; then
-    apt-get update -qq
-    apt-get install -y -qq python3-venv
+    apt_install python3-venv || fail "Python's venv module is missing. Install it, and run this again."
 fi
 
 "$python" -m venv "$venv"
-"$venv/bin/pip" install --quiet --disable-pip-version-check "$(dirname "$here")${EXTRAS:+[$EXTRAS]}"
+# A small board would take hours to compile NumPy, so an older wheel is better than a newer source.
+"$venv/bin/pip" install --quiet --disable-pip-version-check --prefer-binary "$(dirname "$here")${EXTRAS:+[$EXTRAS]}"
+# The NumPy that 32-bit Raspberry Pi OS gets from piwheels does not bring its OpenBLAS along.
+if [ -z "$root" ] && ! "$venv/bin/python" -c 'import numpy' 2>/dev/null; then
+    apt_install libopenblas0 || true
+    "$venv/bin/python" -c 'import numpy' ||
+        fail "NumPy does not load. Install the library that is named above, and run this again."
+fi
 
 install -d "$etc" "$root/usr/local/bin" "$root/etc/systemd/system"
 ln -sf /opt/cusum-edge/bin/cusum-edge "$root/usr/local/bin/cusum-edge"
@@ -63,10 +81,10 @@ for file in "$@"; do
     case $file in *.pub) copy=$etc/fleet.pub ;; *) copy=$etc/$(basename -- "$file") ;; esac
     cmp -s -- "$file" "$copy" || install -m 644 -- "$file" "$copy"
 done
-if [ -n "$key" ] && ! has_updates; then
+if [ -n "$key" ] && ! has_updates && ! is_utf16; then
     printf '\n[updates]\npublic_key = "fleet.pub"\n' >>"$etc/edge.toml"
-elif [ -n "$key" ] && ! grep -q '^[[:space:]]*public_key.*["/]fleet\.pub"' "$etc/edge.toml"; then
-    echo "The config names another key. To trust the new one, set public_key = \"fleet.pub\" in $etc/edge.toml"
+elif [ -n "$key" ] && ! config_has "$key_setting.*[\"'/]fleet\.pub[\"']"; then
+    echo "To trust the new key, set public_key = \"fleet.pub\" under [updates] in $etc/edge.toml"
 fi
 
 [ -z "$fresh" ] || echo "Set your broker, topic and device name in $etc/edge.toml"
@@ -75,12 +93,17 @@ if [ -n "$root" ] || [ ! -d /run/systemd/system ]; then
     exit
 fi
 systemctl daemon-reload
-systemctl enable --quiet cusum-edge
-if [ -n "$fresh" ]; then # the example's broker and topic would only look like a working service
-    echo "Then start it: sudo systemctl restart cusum-edge"
+start="sudo systemctl enable --now cusum-edge"
+is_in_use() { systemctl is-enabled --quiet cusum-edge || systemctl is-active --quiet cusum-edge; }
+# With the example's broker and topic it would only look like a working service, now or after the next boot.
+if [ -n "$fresh" ]; then
+    echo "Then start it, now and at every boot: $start"
+elif is_example && ! is_in_use; then
+    echo "Set your broker, topic and device name in $etc/edge.toml, then run: $start"
 elif "$venv/bin/cusum-edge" check --config "$etc/edge.toml"; then
+    systemctl enable --quiet cusum-edge
     systemctl restart cusum-edge
     echo "cusum-edge is running. Its log: journalctl -u cusum-edge -f"
 else
-    echo "Installed, but not started. Mend $etc/edge.toml, then run: sudo systemctl restart cusum-edge"
+    echo "Installed, but not started. Mend $etc/edge.toml, then run this again."
 fi

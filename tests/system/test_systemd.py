@@ -85,3 +85,40 @@ def test_a_new_config_names_the_artifact_that_was_given(tmp_path, install, name)
     (plan,) = load_plans(load_config(tmp_path / "root/etc/cusum-edge/edge.toml"))
     assert plan.artifact.name == "boiler"
     assert "Set your broker" not in install(artifact=name)
+
+
+@pytest.mark.parametrize(
+    ("lines", "encoding"),
+    [
+        ('updates.public_key = "fleet.pub"', "utf-8-sig"),
+        ("updates = { public_key = 'fleet.pub' }", "utf-8"),
+        ('"updates" . "public_key"="fleet.pub" # é', "cp1252"),
+        ('updates.public_key = "fleet.pub"', "utf-16"),
+    ],
+)
+def test_the_installer_finds_the_key_however_the_config_names_it(tmp_path, install, lines, encoding):
+    identifier, config = keygen(tmp_path / "site"), tmp_path / "root/etc/cusum-edge/edge.toml"
+    install()
+    config.write_text(f"{lines}\n{config.read_text()}", encoding, newline="\r\n")
+    before = config.read_bytes()
+    assert install("site.pub") == install() and "[updates]" in install()
+    assert config.read_bytes() == before
+    assert key_id(load_config(config).update_key) == identifier
+
+
+@pytest.mark.parametrize(
+    ("lines", "encoding"),
+    [
+        ('[ updates ]\n# public_key = "old.pub"', "utf-8"),
+        ('[updates]\npublic_key = "b.pub"', "utf-8"),
+        ("", "utf-16"),
+    ],
+)
+def test_where_the_installer_cannot_add_the_key_it_says_what_to_write(tmp_path, install, lines, encoding):
+    keygen(tmp_path / "site")
+    install()
+    config = tmp_path / "root/etc/cusum-edge/edge.toml"
+    config.write_text(config.read_text() + lines, encoding)
+    before = config.read_bytes()
+    assert 'set public_key = "fleet.pub"' in install("site.pub")
+    assert config.read_bytes() == before
