@@ -8,7 +8,7 @@ import numpy as np
 
 from designer.compile.expected_delay import expected_delay
 from designer.compile.refusals import explain
-from designer.design import Outlook
+from designer.design import ExpectedDelay
 from designer.robust.design import DetectorDesign, NoDetector, design_detector
 from designer.spec.model import Change
 from designer.spec.problem import Problem
@@ -18,6 +18,8 @@ from edge_runtime.artifact.model import Detector
 from edge_runtime.artifact.quadratic import Quadratic
 from edge_runtime.errors import CusumError
 
+_COSTLY = 1.5  # a cap that makes a delay this many times as long is worth a warning
+
 
 @dataclass(frozen=True)
 class DesignedChange:
@@ -25,7 +27,7 @@ class DesignedChange:
 
     detector: Detector  # for the device: its input is the sample less `Problem.center`
     design: DetectorDesign  # the same in standard coordinates, with what was proved
-    expected_delay: Outlook
+    expected_delay: ExpectedDelay
     notes: tuple[str, ...]  # each begins with the change's name
 
 
@@ -46,11 +48,11 @@ def design_change(
     with located(f"change {shown(change.name)} "):
         try:
             found = design_detector(
-                problem.normal, changed, arl, method, change.min_samples, analytic=analytic
+                problem.normal, changed, arl, method, change.min_samples, analytic=analytic, rough=False
             )
         except NoDetector as refusal:
             raise CusumError(explain(refusal, problem, changed, method)) from None
-    notes = found.notes + (() if found.exact else (_slack(found.slack),))
+    notes = found.notes + _cost_of_cap(found) + (() if found.exact else (_slack(found.slack),))
     return DesignedChange(
         as_detector(change.name, found, problem.scale),
         found,
@@ -73,6 +75,25 @@ def located(place: str) -> Iterator[None]:
         yield
     except CusumError as error:
         raise CusumError(f"{place}{error}") from None
+
+
+def _cost_of_cap(found: DetectorDesign) -> tuple[str, ...]:
+    """A warning if the cap costs much more than the `min_samples` that the user expects to wait."""
+    slowed = [
+        f"{verb} in about {_count(times[1])} samples instead of {_count(times[0])}"
+        for verb, times in (("found", found.raising_times), ("cleared", found.clearing_times))
+        if times and times[1] > _COSTLY * max(times[0], found.min_samples)
+    ]
+    if not slowed:
+        return ()
+    return (
+        f"with min_samples = {found.min_samples} the hardest case is {', and '.join(slowed)}. "
+        "Lower min_samples unless that many wild readings can come together.",
+    )
+
+
+def _count(samples: float) -> str:
+    return f"{samples:,.0f}" if samples >= 10 else f"{samples:.2g}"
 
 
 def _slack(ratio: float) -> str:

@@ -1,74 +1,29 @@
-"""How fast a change is found: its hardest case, in the user's words, and the curves for the report."""
+"""How fast a change is found: its hardest case, in the user's words."""
 
 import math
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from designer.cusum.run_length import run_length
-from designer.design import Curve, Outlook
+from designer.compile.curves import by_arl, by_size
+from designer.design import ExpectedDelay
 from designer.robust.design import DetectorDesign
 from designer.robust.increment import Increment
-from designer.robust.matrices import Metric, is_definite, sizes, spectral
+from designer.robust.matrices import sizes, variance_along
 from designer.robust.sets.family import Member
 from designer.spec.problem import Problem
 from edge_runtime.arrays import Array
 from edge_runtime.artifact.model import Kind
 
-_SIZES = (0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0)
 _MOST_NAMED = 3
 
 
-def expected_delay(name: str, found: DetectorDesign, problem: Problem) -> Outlook:
+def expected_delay(name: str, found: DetectorDesign, problem: Problem) -> ExpectedDelay:
     """What the summary and the report say of the change with this `name`."""
-    curves = _Curves(found.g, found.before, found.after, found.b, found.cap)
     hardest = _in_words(found.g, found.before, found.after, problem)
     kind: Kind = "exact" if found.delay_proved else "estimated"
-    return Outlook(name, hardest, found.delay, kind, curves.by_size, curves.by_arl)
-
-
-@dataclass(frozen=True)
-class _Curves:
-    g: Increment
-    before: Member
-    after: Member
-    b: float
-    cap: float | None
-
-    def _delay(self, member: Member, b: float) -> float:
-        return run_length(self.g.distribution(member), b, self._cap_at(b))
-
-    def _cap_at(self, b: float) -> float | None:
-        return self.cap and self.cap * b / self.b
-
-    def by_size(self) -> Curve:
-        delays = tuple(self._delay(self._scaled(size), self.b) for size in _SIZES)
-        return Curve("Size of the change (1 is the smallest that the spec names)", _SIZES, delays)
-
-    def _scaled(self, size: float) -> Member:
-        """The mean moves along a line, and the covariance along a geodesic, which keeps it a covariance."""
-        mean, start = self.before.mean + size * (self.after.mean - self.before.mean), self.before.covariance
-        if self.g.H is None:
-            return Member(mean, self.after.covariance)
-        metric = Metric(start if is_definite(start) else start + 1e-8 * np.eye(len(start)))
-        ratio = spectral(lambda values: values.clip(0) ** size, metric.whiten(self.after.covariance))
-        return Member(mean, metric.factor @ ratio @ metric.factor.T)
-
-    def by_arl(self) -> Curve:
-        """Thresholds about ours, each a factor of about three in ARL from the next."""
-        normal = self.g.distribution(self.before)
-        below, above = (run_length(normal, self.b + normal.deviation() * s / 50) for s in (-1, 1))
-        step = normal.deviation() / 25 * math.log(3) / max(math.log(above / below), 1e-3)
-        points = {
-            run_length(normal, b, self._cap_at(b)): self._delay(self.after, b)
-            for b in self.b + step * np.arange(-5, 6)
-            if b > 0 or self.cap is None
-        }
-        arls = tuple(sorted(arl for arl in points if 1.5 < arl < 1e200) or points)
-        return Curve(
-            "Samples between false alarms of this detector", arls, tuple(map(points.__getitem__, arls))
-        )
+    return ExpectedDelay(name, hardest, found.delay, kind, partial(by_size, found), partial(by_arl, found))
 
 
 def _in_words(g: Increment, before: Member, after: Member, problem: Problem) -> str:
@@ -80,6 +35,8 @@ def _in_words(g: Increment, before: Member, after: Member, problem: Problem) -> 
         lower, upper = problem.normal.means.extent
         shift *= (after.mean < lower - 1e-6) | (after.mean > upper + 1e-6)
         noise = _noise_phrase(before.covariance, after.covariance, np.abs(g.H).max(axis=0) > 0, problem)
+    elif (share := variance_along(g.h, after.covariance) / variance_along(g.h, before.covariance)) < 0.99:
+        noise = [f"the noise has {max(share, 0):.0%} of its greatest normal variance"]
     level = _phrase("{}", problem.channels, shift, problem.reading(before.mean), problem.reading(after.mean))
     return "; ".join(level + noise) or "the member of its set that is nearest to normal"
 

@@ -1,37 +1,150 @@
-"""The member of a changed family that a detector is slowest to find."""
+"""The member of a family that a CUSUM is slowest at, and the threshold at which that member is quickest.
 
-from typing import NamedTuple
+The least drift is only part of it. Noise helps a weak drift, as S is held at zero from below and so gains
+from every swing: the quietest member can be the slowest. Noise harms a strong drift, and under a cap it
+loses evidence: then the noisiest is. So the search starts at the least drift and climbs the delay itself,
+by conditional gradient steps (Frank and Wolfe): the support functions give an extreme member in the
+direction of the gradient, and since the sets are convex, every point on the way there is a member too.
 
+The result is the slowest member found. It is proved to be the slowest only where it attains a stochastic
+bound.
+"""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+from scipy.optimize import minimize_scalar
+
+from designer.cusum.caps import WORTH, cap_for, longest_delay, quickest_threshold
+from designer.cusum.distributions import Distribution
 from designer.cusum.run_length import run_length
-from designer.robust.increment import Increment, Solution
+from designer.robust.extreme_members import extreme_members, traded
+from designer.robust.increment import Increment
 from designer.robust.sets import Family, Member
-from designer.robust.worst_cases import extreme_members, stochastic_bound
-from edge_runtime.arrays import Array
+from designer.robust.stochastic_bounds import stochastic_bound
+
+_ATTAINED = 1.001  # a bound that a member comes this near to is the truth
+_SLOWER = 1.005  # a member that is not this much slower is not worth a step
+_MOST_STEPS = 6
+_MOST_ROUNDS = 4
 
 
-class HardestCase(NamedTuple):
-    before: Member
-    after: Member
-    delay: float
+class DelaySearch:
+    """The delays of one increment over one family.
+
+    Args:
+        g: An increment that drifts upwards for every member. For the time to clear, pass −g.
+        family: The changed family or, for the time to clear, the normal one.
+        rough: Work out the final delay on a coarse grid too, as the search always does.
+    """
+
+    def __init__(self, g: Increment, family: Family, rough: bool = False) -> None:
+        self._g, self._family, self._rough = g, family, rough
+        self._tried = {g.distribution(member): member for member in extreme_members(g.times(-1), family)}
+        self._first = tuple(self._tried)
+
+    @property
+    def contenders(self) -> tuple[Distribution, ...]:
+        """The distributions of g that have been tried, of which any may be the slowest at another b."""
+        return tuple(self._tried)
+
+    def least_drift(self, b: float, cap: float | None = None) -> Member:
+        """The slowest of the members with about the least drift, from which the search starts."""
+        return self._tried[self._slowest_of(self._first, b, cap)]
+
+    def slowest(self, b: float, cap: float | None = None) -> Member:
+        """The slowest member that the search finds."""
+        return self._tried[self._climb(b, cap)]
+
+    def delay(self, member: Member, b: float, cap: float | None = None) -> float:
+        """The mean number of samples to the alarm at this member, from S = 0."""
+        known = next((each for each, tried in self._tried.items() if tried is member), None)
+        return self._run_length(known or self._g.distribution(member), b, cap)
+
+    def proves(self, delay: float, b: float, cap: float | None = None) -> bool:
+        """Whether it is proved that no member takes longer than `delay`."""
+        return self._below is not None and self._run_length(self._below, b, cap) <= _ATTAINED * delay
+
+    def quickest(self, least: float, min_samples: int) -> float:
+        """The b ≥ `least` > 0 at which the slowest member is quickest, under the cap for `min_samples`.
+
+        Which member is slowest depends on b, so each new one joins those for which b is chosen.
+        """
+        b, rivals = least, [self._climb(least, cap_for(least, min_samples))]
+        for _ in range(_MOST_ROUNDS):
+            b = quickest_threshold(rivals, least, min_samples)
+            rivals.append(self._climb(b, cap_for(b, min_samples)))
+            if longest_delay(rivals, b, min_samples) <= WORTH * longest_delay(rivals[:-1], b, min_samples):
+                break
+        return b
+
+    def _run_length(self, distribution: Distribution, b: float, cap: float | None) -> float:
+        return run_length(distribution.roughly if self._rough else distribution, b, cap)
+
+    @cached_property
+    def _below(self) -> Distribution | None:
+        """Stochastically smaller than g under every member. S rises with each g, so no member is slower."""
+        above = stochastic_bound(self._g.times(-1), self._family)
+        return above.mirrored.shared() if above and above.mean < 0 else None
+
+    def _slowest_of(self, some: tuple[Distribution, ...], b: float, cap: float | None) -> Distribution:
+        return some[0] if len(some) == 1 else max(some, key=lambda each: run_length(each.roughly, b, cap))
+
+    def _climb(self, b: float, cap: float | None) -> Distribution:
+        def delay(distribution: Distribution) -> float:
+            return run_length(distribution.roughly, b, cap)
+
+        first, best = (self._slowest_of(some, b, cap) for some in (self._first, self.contenders))
+        best = best if best is not first and delay(best) > _SLOWER * delay(first) else first
+        if self._family.known or (self._below and delay(self._below) <= _SLOWER * delay(best)):
+            return best
+        for step in range(_MOST_STEPS):
+            start, rate = self._tried[best], _exchange_rate(best.roughly, b, cap)
+            # The delay can have several peaks, so the first step also looks far to both sides.
+            far = 4 / best.deviation() if best.deviation() > best.mean else 4 / best.mean
+            ends: list[Member] = []
+            for each in (rate,) if step else (rate, -far, far):
+                end = traded(self._g.times(-1), self._family, start, each)
+                if not any(map(end.is_close, (start, *ends))):
+                    ends.append(end)
+            found = max((self._on_the_way(best, end, b, cap) for end in ends), key=delay, default=best)
+            if delay(found) <= _SLOWER * delay(best):
+                break
+            best = found
+        return best
+
+    def _on_the_way(self, origin: Distribution, end: Member, b: float, cap: float | None) -> Distribution:
+        """The slowest member on the segment from that of `origin` to `end`."""
+        start = self._tried[origin]
+        seen = {0.0: (run_length(origin.roughly, b, cap), origin, start)}
+
+        def quickness(share: float) -> float:
+            member = start.towards(end, share)
+            distribution = self._g.distribution(member)
+            seen[share] = run_length(distribution.roughly, b, cap), distribution, member
+            return -seen[share][0]
+
+        at_start, near, at_end = seen[0][0], -quickness(0.25), -quickness(1)
+        # A parabola through the three shows whether there may be a peak between them.
+        bend = ((at_end - at_start) - (near - at_start) / 0.25) / 0.75
+        slope = at_end - at_start - bend
+        if 0 < slope < -2 * bend and at_start - slope**2 / (4 * bend) > _SLOWER * max(at_start, at_end):
+            minimize_scalar(quickness, bounds=(0, 1), options={"xatol": 0.05})
+        _, distribution, member = max(seen.values(), key=lambda each: each[0])
+        self._tried.setdefault(distribution, member)
+        return distribution
 
 
-def hardest_case(
-    solution: Solution, before: Member, changed: Family, b: float, cap: float | None
-) -> HardestCase:
-    g, members = solution.g, extreme_members(solution.g.times(-1), changed)
-    after = max(members, key=lambda member: run_length(g.distribution(member), b, cap))
-    if solution.pair:
-        before, after = _moved(g, before, solution.pair[0]), _moved(g, after, solution.pair[1])
-    return HardestCase(before, after, run_length(g.distribution(after), b, cap))
-
-
-def is_slowest(g: Increment, changed: Family, b: float, cap: float | None, delay: float) -> bool:
-    """Whether it can be proved that no member takes longer than `delay`."""
-    below = stochastic_bound(g.times(-1), changed)
-    return bool(below and below.mean < 0 and run_length(below.mirrored.shared(), b, cap) <= 1.001 * delay)
-
-
-def _moved(g: Increment, member: Member, mean: Array) -> Member:
-    """Many means may be equally hard. The least favourable pair reads best, if it is one of them."""
-    same = abs(g.h @ (mean - member.mean)) <= 1e-5 * g.distribution(member).deviation() ** 2
-    return member._replace(mean=mean) if same else member
+def _exchange_rate(distribution: Distribution, b: float, cap: float | None) -> float:
+    """The w for which the delay locally rises with −E g + ½ w Var g, by finite differences."""
+    size = distribution.deviation()
+    shift, wider = 0.02 * distribution.mean, 1.05
+    weaker = replace(distribution, mean=distribution.mean - shift)
+    noisier = replace(distribution, weights=wider * distribution.weights, slopes=wider * distribution.slopes)
+    here, by_mean, by_variance = (
+        math.log(run_length(each, b, cap)) for each in (distribution, weaker, noisier)
+    )
+    if by_mean - here < 1e-6:
+        return 0.0
+    return 2 * (by_variance - here) / ((wider**2 - 1) * size**2) * shift / (by_mean - here)

@@ -9,13 +9,16 @@ channel names or units. cvxpy is imported only for sets that have no closed form
 from dataclasses import dataclass
 from typing import Literal
 
+from designer.cusum.caps import WORTH, cap_for, longest_delay, positive
+from designer.cusum.distributions import Distribution
 from designer.cusum.run_length import threshold
-from designer.robust.delays import hardest_case, is_slowest
+from designer.robust.delays import DelaySearch
 from designer.robust.detectors.affine import design_affine
 from designer.robust.detectors.quadratic import design_quadratic
 from designer.robust.increment import Increment, Solution
 from designer.robust.sets import Family, Member
 from designer.robust.thresholds import Threshold, ThresholdSearch
+from edge_runtime.arrays import Array
 from edge_runtime.errors import CusumError
 
 MOST_QUADRATIC = 500  # channels in a change of covariance
@@ -59,6 +62,13 @@ class DetectorDesign:
     after: Member  # of the changed members tried, the slowest to be found
     delay: float  # mean samples to the alarm at `after`, from S = 0
     delay_proved: bool  # no changed member is slower
+    arl: float  # the target
+    min_samples: int
+    uncapped_b: float  # the threshold that the target needs without a cap
+    contenders: tuple[Distribution, ...]  # of g after the change; at another b, another may be the slowest
+    # Mean samples to raise and to clear, each as a pair: without a cap and with it. None if there is no cap.
+    raising_times: tuple[float, float] | None = None
+    clearing_times: tuple[float, float] | None = None
     notes: tuple[str, ...] = ()  # what a user should know, a sentence each
 
 
@@ -70,6 +80,7 @@ def design_detector(
     min_samples: int = 1,
     *,
     analytic: bool = False,
+    rough: bool = True,
 ) -> DetectorDesign:
     """The detector of `changed` against `normal`. Raises NoDetector.
 
@@ -85,7 +96,9 @@ def design_detector(
     >>> found.g.h.tolist(), found.g.offset, round(found.b, 2), round(found.delay, 2), found.exact
     ([1.0], -0.5, 4.0, 8.38, True)
     """
-    return set_threshold(solve(normal, changed, method), normal, changed, arl, min_samples, analytic=analytic)
+    return set_threshold(
+        solve(normal, changed, method), normal, changed, arl, min_samples, analytic=analytic, rough=rough
+    )
 
 
 def solve(normal: Family, changed: Family, method: str = "kl") -> Solution:
@@ -119,6 +132,7 @@ def set_threshold(
     min_samples: int = 1,
     *,
     analytic: bool = False,
+    rough: bool = True,
 ) -> DetectorDesign:
     """The levels at which an increment raises and clears, and how fast it then is.
 
@@ -127,35 +141,93 @@ def set_threshold(
         arl: The least mean number of samples to a false alarm, for every normal member.
         min_samples: Each step is capped so that fewer samples than this can neither raise nor clear.
         analytic: Take the paper's formula for b, not the lowest b that can be proved.
+        rough: Work out run lengths on coarse grids, which takes milliseconds. Delays are then good to about
+            1%, and the ARL to a few percent (15% for a falling variance of one channel). That suits a
+            threshold that data will go on to calibrate. A promise that is stated as proved needs False.
     """
     g = solution.g
-    search = ThresholdSearch(g, normal)
-    if analytic:
-        choices = [Threshold(solution.analytic_threshold(arl)).capped(min_samples)]
+    alarms, delays = ThresholdSearch(g, normal, rough), DelaySearch(g, changed, rough)
+    uncapped = Threshold(solution.analytic_threshold(arl)) if analytic else alarms.lowest(arl)
+    b = needed = uncapped.b
+    if min_samples > 1:
+        needed, b = _capped_threshold(None if analytic else alarms, delays, arl, uncapped.b, min_samples)
+    cap = cap_for(b, min_samples)
+    (before, worst_arl), after = alarms.worst(b, cap), delays.slowest(b, cap)
+    delay, raising_times, clearing_times = delays.delay(after, b, cap), None, None
+    if cap:
+        raising_times = longest_delay(delays.contenders, uncapped.b, 1), delay
+    if solution.pair:  # −g under the normal family mirrors g under the changed one, and so does all else
+        before, after = _moved(g, before, solution.pair[0]), _moved(g, after, solution.pair[1])
+        clear, clearing_times = abs(b), raising_times
     else:
-        choices = search.tight(arl, min_samples)
-    cases = {each: hardest_case(solution, search.worst(each), changed, each.b, each.cap) for each in choices}
-    found, (before, after, delay) = min(cases.items(), key=lambda choice: choice[1].delay)
-    clear = Threshold(_clearing_level(g, after, found.b, arl)).capped(min_samples)
+        clear = _clearing_level(g, (delays.least_drift(b, cap), after), needed, arl, rough)
+        if cap:
+            clear, clearing_times = _capped_clearing(g, normal, clear, min_samples)
     return DetectorDesign(
         g,
-        found.b,
-        found.cap,
-        clear.b,
-        clear.cap,
-        found.exact,
-        found.steady,
-        search.least_arl(found) / arl,
-        before,
-        after,
-        delay,
-        is_slowest(g, changed, found.b, found.cap, delay),
-        (solution.note,) if solution.note else (),
+        b,
+        cap,
+        clear,
+        cap_for(clear, min_samples),
+        exact=not analytic and alarms.attains(arl, b, cap),
+        steady=uncapped.steady,
+        slack=worst_arl / arl,
+        before=before,
+        after=after,
+        delay=delay,
+        delay_proved=delays.proves(delay, b, cap),
+        arl=arl,
+        min_samples=min_samples,
+        uncapped_b=uncapped.b,
+        contenders=delays.contenders,
+        raising_times=raising_times,
+        clearing_times=clearing_times,
+        notes=(solution.note,) if solution.note else (),
     )
 
 
-def _clearing_level(g: Increment, after: Member, b: float, arl: float) -> float:
-    """The same test backwards: under the hardest change it errs at most once in `arl` samples."""
+def _capped_threshold(
+    alarms: ThresholdSearch | None, delays: DelaySearch, arl: float, uncapped: float, min_samples: int
+) -> tuple[float, float]:
+    """The b that the target needs under a cap, and the quickest b, if that is worth moving to.
+
+    Every b from `uncapped` upwards keeps the target. `alarms`, if given, may prove that lower ones do.
+    """
+
+    def delay(b: float) -> float:
+        cap = cap_for(b, min_samples)
+        return delays.delay(delays.slowest(b, cap), b, cap)
+
+    safe = positive(uncapped)
+    least = alarms.lowest_capped(arl, safe, min_samples) if alarms else safe
+    needed = min(dict.fromkeys((safe, least)), key=delay)
+    b = delays.quickest(least, min_samples)
+    if alarms and least < b < uncapped and not alarms.holds_capped(arl, b, min_samples):
+        b = delays.quickest(safe, min_samples)
+    return needed, b if WORTH * delay(b) < delay(needed) else needed
+
+
+def _clearing_level(g: Increment, hardest: tuple[Member, ...], b: float, arl: float, rough: bool) -> float:
+    """The same test backwards: at the hardest changed members it errs at most once in `arl` samples."""
     if g.H is None:
         return abs(b)
-    return max(threshold(g.distribution(after).mirrored, arl), abs(b))
+    backwards = (g.distribution(member).mirrored for member in hardest)
+    return max(abs(b), *(threshold(each.roughly if rough else each, arl) for each in backwards))
+
+
+def _capped_clearing(
+    g: Increment, normal: Family, least: float, min_samples: int
+) -> tuple[float, tuple[float, float]]:
+    """A cap can stall clearing as it can stall raising. This is the quickest level, and `clearing_times`."""
+    back = DelaySearch(g.times(-1), normal, rough=True)
+    level = back.quickest(positive(least), min_samples)
+    return level, (
+        longest_delay(back.contenders, least, 1),
+        longest_delay(back.contenders, level, min_samples),
+    )
+
+
+def _moved(g: Increment, member: Member, mean: Array) -> Member:
+    """Many means may be equally hard. The least favourable pair reads best, if it is one of them."""
+    same = abs(g.h @ (mean - member.mean)) <= 1e-5 * 2 * abs(g.distribution(member).mean)
+    return member._replace(mean=mean) if same else member

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from designer.cusum.distributions import Distribution
-from designer.robust.matrices import root, variance_along
+from designer.robust.matrices import eigen, product, root, variance_along
 from designer.robust.sets.family import Member
 from edge_runtime.arrays import Array
 
@@ -42,8 +42,8 @@ class Increment:
         """Weights w and axes B such that B Bᵀ is the covariance and BᵀHB = diag(w)."""
         assert self.H is not None
         factor = root(covariance)
-        weights, vectors = np.linalg.eigh(factor.T @ self.H @ factor)
-        return np.where(np.abs(weights) > 1e-13 * np.abs(weights).max(), weights, 0), factor @ vectors
+        weights, vectors = eigen(product(factor.T, self.H, factor))
+        return np.where(np.abs(weights) > 1e-13 * np.abs(weights).max(), weights, 0), product(factor, vectors)
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,26 @@ def symmetric(matrix: Array) -> Array:
     return (matrix + matrix.T) / 2
 
 
+def product(*matrices: Array) -> Array:
+    """The product of square matrices, from the left. Quick where they are diagonal."""
+    result, *others = matrices
+    for other in others:
+        if is_diagonal(other):
+            result = result * np.diagonal(other)
+        else:
+            result = np.diagonal(result)[:, None] * other if is_diagonal(result) else result @ other
+    return result
+
+
+def eigen(matrix: Array) -> tuple[Array, Array]:
+    """The eigenvalues, ascending, and the eigenvectors as columns. Quick if the matrix is diagonal."""
+    if not is_diagonal(matrix):
+        return np.linalg.eigh(matrix)
+    order, vectors = np.argsort(np.diagonal(matrix), kind="stable"), np.zeros(matrix.shape)
+    vectors[order, np.arange(len(order))] = 1
+    return np.diagonal(matrix)[order], vectors
+
+
 def spectral(function: Callable[[Array], Array], matrix: Array) -> Array:
     """The matrix with `function` applied to its eigenvalues."""
     if is_diagonal(matrix):

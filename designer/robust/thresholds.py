@@ -1,101 +1,109 @@
-"""From a target ARL to the lowest threshold that can be proved to keep it."""
+"""From a target ARL to the lowest threshold that can be proved to keep it for a whole normal family.
+
+Three proofs are tried, and docs/guarantee.md has each in full ("From one distribution to a set"):
+
+1. a distribution of g that is stochastically larger than every member's, whose own threshold then holds;
+2. one that is larger in the increasing convex order, whose threshold holds once its overshoot is added;
+3. an exponent θ with E exp(θg) ≤ 1 for every member, which gives an ARL of at least exp(θb).
+
+Extreme members are tried too. They prove nothing, but if one has the target ARL, no lower b would do.
+"""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
-from designer.cusum import run_length
+import numpy as np
+
+from designer.cusum.caps import cap_for
 from designer.cusum.distributions import Distribution
+from designer.cusum.run_length import capped_threshold, overshoot, run_length, threshold
 from designer.robust.certificates import log_mgf
+from designer.robust.extreme_members import extreme_members, heavy_tailed_members
 from designer.robust.increment import Increment
-from designer.robust.sets.family import Family, Member
-from designer.robust.worst_cases import (
-    convex_order_bounds,
-    extreme_members,
-    heavy_tailed_members,
-    stochastic_bound,
-)
+from designer.robust.sets import Family, Member
+from designer.robust.stochastic_bounds import convex_order_bounds, stochastic_bound
 
 _ATTAINED = 1e-3  # a bound that a member comes this near to is the truth
+_ROUGHLY_ATTAINED = 1e-2
+_OVERSHOOT_MARGIN = 1.002  # covers the error of the grid on which the overshoot is worked out
 
 
 @dataclass(frozen=True)
 class Threshold:
-    b: float
-    cap: float | None = None
-    exact: bool = False  # a member shows that no lower b keeps the promise
-    steady: bool = False  # the proof needs a covariance that stays put in its set
+    """A level b that is proved to keep a target."""
 
-    def capped(self, samples: int) -> "Threshold":
-        """With a cap on each step, such that b takes `samples` steps to reach. No cap breaks a promise."""
-        if samples == 1:
-            return self
-        b = self.b if self.b > 0 else 1.0
-        return replace(self, b=b, cap=b / (samples - 0.5))
+    b: float
+    steady: bool = False  # the proof needs a covariance that stays at one place in its set
 
 
 class ThresholdSearch:
-    """For one increment against one normal family."""
+    """The false alarms of one increment over one normal family.
 
-    def __init__(self, g: Increment, normal: Family) -> None:
-        self._g, self._normal = g, normal
+    Args:
+        g: A certified increment.
+        normal: The family.
+        rough: Work out run lengths on coarse grids.
+    """
+
+    def __init__(self, g: Increment, normal: Family, rough: bool = False) -> None:
+        self._g, self._normal, self._rough = g, normal, rough
         members = extreme_members(g, normal)
-        self._suspects = {
-            g.distribution(member): member
-            for member in (*members, *heavy_tailed_members(g, normal, members[-1]))
-        }
+        members += heavy_tailed_members(g, normal, members[-1])
+        self._tried = {self._on_grid(g.distribution(member)): member for member in members}
 
-    def worst(self, found: Threshold) -> Member:
-        """Of the members that were tried, the one with the most false alarms."""
-        return self._suspects[
-            min(
-                self._suspects,
-                key=lambda distribution: run_length.run_length(distribution, found.b, found.cap),
-            )
-        ]
+    def worst(self, b: float, cap: float | None = None) -> tuple[Member, float]:
+        """Of the members that were tried, the one with the most false alarms, and its ARL."""
+        found = min(self._tried, key=lambda each: run_length(each, b, cap))
+        return self._tried[found], run_length(found, b, cap)
 
-    def least_arl(self, found: Threshold) -> float:
-        """At the worst member that was found. The true least is between this and the target."""
-        return min(run_length.run_length(distribution, found.b, found.cap) for distribution in self._suspects)
+    def attains(self, arl: float, b: float, cap: float | None = None) -> bool:
+        """Whether some member has false alarms as often as `arl` allows."""
+        return self.worst(b, cap)[1] <= arl * (1 + (_ROUGHLY_ATTAINED if self._rough else _ATTAINED))
 
-    def tight(self, arl: float, samples: int) -> list[Threshold]:
-        """The lowest that is proved. A cap makes room below it, but there a lower b may not be quicker."""
-        choices = [plain := self._lowest(arl).capped(samples)]
-        if plain.cap and self._above:
-            lowest = run_length.capped_threshold(self._above, arl, plain.cap / plain.b, plain.b / 4, plain.b)
-            choices.append(Threshold(lowest).capped(samples))
-        return [replace(choice, exact=self._attained(choice, arl)) for choice in choices]
-
-    def _attained(self, proved: Threshold, arl: float) -> bool:
-        return self.least_arl(proved) <= arl * (1 + _ATTAINED)
-
-    @cached_property
-    def _above(self) -> Distribution | None:
-        """One that drifts upwards is too loose to be of use."""
-        distribution = stochastic_bound(self._g, self._normal)
-        return distribution.shared() if distribution and distribution.mean < 0 else None
-
-    def _lowest(self, arl: float) -> Threshold:
+    def lowest(self, arl: float) -> Threshold:
+        """The lowest that any of the proofs gives. It holds with any cap, as a cap only lowers S."""
         best = Threshold(math.inf)
         for proved in self._proved(arl):
-            if self._attained(proved, arl):
+            if self.attains(arl, proved.b):
                 return proved
             best = min(best, proved, key=lambda each: each.b)
         return min(best, Threshold(self._by_exponent(arl, best.b)), key=lambda each: each.b)
 
+    def lowest_capped(self, arl: float, b: float, min_samples: int) -> float:
+        """A cap makes false alarms rarer, so the first proof may allow less than the `b` of `lowest`."""
+        cap, above = cap_for(b, min_samples), self._above
+        if not (cap and above) or (above.rough and np.count_nonzero(above.weights) == 1):  # too rough there
+            return b
+        return capped_threshold(above, arl, cap / b, b / 4, b)
+
+    def holds_capped(self, arl: float, b: float, min_samples: int) -> bool:
+        """Whether the first proof covers b. It has to be asked, as a capped ARL need not rise with b."""
+        return self._above is not None and run_length(self._above, b, cap_for(b, min_samples)) >= arl
+
+    def _on_grid(self, distribution: Distribution) -> Distribution:
+        return distribution.roughly if self._rough else distribution
+
+    @cached_property
+    def _above(self) -> Distribution | None:
+        """The distribution for the first proof. One that drifts upwards is too loose to be of use."""
+        above = stochastic_bound(self._g, self._normal)
+        return self._on_grid(above.shared()) if above and above.mean < 0 else None
+
     def _proved(self, arl: float) -> Iterator[Threshold]:
         if self._above:
-            yield Threshold(run_length.threshold(self._above, arl))
-        for spread in map(Distribution.shared, convex_order_bounds(self._g, self._normal)):
+            yield Threshold(threshold(self._above, arl))
+        for bound in convex_order_bounds(self._g, self._normal):
+            spread = self._on_grid(bound.shared())
             if spread.mean < 0 and math.isfinite(spread.deviation()):
-                level = run_length.threshold(spread, arl)
-                if self._g.H is None and level >= spread.mean:
+                level = threshold(spread, arl)
+                if self._g.H is None and level >= spread.mean:  # then the noisiest member is the worst
                     yield Threshold(level, steady=True)
-                yield Threshold(level + 1.002 * run_length.overshoot(spread, level))
+                yield Threshold(level + _OVERSHOOT_MARGIN * overshoot(spread, level))
 
     def _by_exponent(self, arl: float, b: float) -> float:
-        """Lower b if this allows: where log E exp(θg) ≤ 0 on the family, the ARL is at least exp(θb)."""
+        """Lower b as far as the third proof allows, by bisection on θ = log(arl) / b."""
 
         def holds(b: float) -> bool:
             return log_mgf(self._g.times(math.log(arl) / b), self._normal) <= 0

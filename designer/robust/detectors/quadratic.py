@@ -11,11 +11,11 @@ from scipy.optimize import minimize_scalar
 from designer.robust.certificates import greatest_mean, log_mgf, paper_bound
 from designer.robust.detectors import hellinger, kl
 from designer.robust.detectors.reduction import involved, widened
+from designer.robust.extreme_members import extreme_members
 from designer.robust.increment import Increment, Solution
 from designer.robust.matrices import Metric, is_definite, is_semidefinite, spectral, symmetric
 from designer.robust.sets.base import MOST_SOLVED
 from designer.robust.sets.family import Family
-from designer.robust.worst_cases import extreme_members
 from edge_runtime.arrays import Array
 
 _LEAST_MERIT = 1e-9

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from designer.robust.matrices import root, spectral, symmetric
+from designer.robust.matrices import product, root, spectral, symmetric
 from designer.robust.sets.base import ConvexSet, Extreme, Parametrisation
 from designer.robust.sets.polyhedra import soft_threshold
 from edge_runtime.arrays import Array
@@ -136,7 +136,7 @@ class Interval(ConvexSet):
         return [x >> self.lower, x << self.upper]
 
     def support(self, direction: Array) -> Extreme:
-        inner = self._factor.T @ direction @ self._factor
+        inner = product(self._factor.T, direction, self._factor)
         member = self._member(spectral(lambda values: 1.0 * (values >= -1e-14 * abs(values).max()), inner))
         return Extreme(float(np.vdot(direction, member)), member)
 
@@ -146,7 +146,7 @@ class Interval(ConvexSet):
             np.eye(self.shape[0]) * width / 2,
             lambda inner: spectral(lambda values: values.clip(0, width), inner),
             lambda inner: self._member(inner / width),
-            lambda gradient: symmetric(self._factor.T @ gradient @ self._factor) / width,
+            lambda gradient: symmetric(product(self._factor.T, gradient, self._factor)) / width,
         )
 
     def upper_bounds(self) -> list[Array]:
@@ -156,7 +156,7 @@ class Interval(ConvexSet):
         return [self.lower]
 
     def _member(self, inner: Array) -> Array:
-        return self.lower + symmetric(self._factor @ inner @ self._factor.T)
+        return self.lower + symmetric(product(self._factor, inner, self._factor.T))
 
 
 def _into_ellipsoid(x: Array, radii: Array) -> Array:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from designer.robust.sets.base import ConvexSet
 from designer.robust.sets.covariances import Covariances
 from designer.robust.sets.polyhedra import Point
@@ -10,8 +12,18 @@ from edge_runtime.arrays import Array
 
 
 class Member(NamedTuple):
+    """One Gaussian distribution of a family."""
+
     mean: Array
     covariance: Array
+
+    def is_close(self, other: "Member") -> bool:
+        """Whether the two are the same, but for a solver's error."""
+        return np.allclose(self.mean, other.mean) and np.allclose(self.covariance, other.covariance)
+
+    def towards(self, other: "Member", share: float) -> "Member":
+        """A `share` of the way to `other`, which is a member of any family that holds both."""
+        return Member(*((1 - share) * own + share * end for own, end in zip(self, other, strict=True)))
 
 
 @dataclass(frozen=True)

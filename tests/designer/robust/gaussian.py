@@ -59,3 +59,22 @@ def run_length(artifact, X):
     alarms = [event.sample for event in Monitor(artifact, restart=True).update_many(X)]
     lengths = np.diff(alarms, prepend=0)
     return lengths.mean(), 4 * lengths.std() / np.sqrt(len(lengths))
+
+
+def simulated_time(artifact, rng, mean, covariance, trials=4000, clearing=False, b=None):
+    """The mean samples to raise or to clear, and four standard errors. `b` is another level to try."""
+    detector, (h, H, offset) = artifact.detectors[0], coefficients(artifact)
+    sign, level, cap = (-1, detector.clear, detector.clear_cap) if clearing else (1, detector.b, detector.cap)
+    if b is not None:
+        level, cap = b, cap and cap * b / level
+    values, axes = np.linalg.eigh(np.atleast_2d(covariance))
+    factor, S, running = axes * np.sqrt(values.clip(0)), np.zeros(trials), []
+    while len(S):
+        assert len(running) < 20_000, "the level is all but never reached"
+        running.append(len(S))
+        X = mean + rng.normal(size=(len(S), len(h))) @ factor.T
+        g = sign * (((X @ H / 2 + h) * X).sum(axis=1) + offset)
+        S = np.maximum(S, 0) + np.minimum(g, cap or np.inf)
+        S = S[level > S]
+    lengths = np.repeat(np.arange(1, len(running) + 1), -np.diff(running, append=0))
+    return lengths.mean(), 4 * lengths.std() / np.sqrt(trials)

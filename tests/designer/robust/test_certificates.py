@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from designer.robust import certificates as certify
-from designer.robust import worst_cases as worst
+from designer.robust import stochastic_bounds as bounds
+from designer.robust.extreme_members import extreme_members
 from designer.robust.increment import Increment
 from designer.robust.sets.eigenvalue_bounds import majorant
 from designer.robust.sets.family import Member
@@ -77,14 +78,14 @@ def test_the_covering_laws_cover_every_member_for_any_increment(seed):
     H = (axes * signs * rng.uniform(0.1, 0.4, size)) @ axes.T
     g = Increment(rng.choice([0, 0.3]) * rng.normal(size=size), (H + H.T) / 2)
     above, convex_order_bounds = (
-        worst.stochastic_bound(g, problem.normal),
-        list(worst.convex_order_bounds(g, problem.normal)),
+        bounds.stochastic_bound(g, problem.normal),
+        list(bounds.convex_order_bounds(g, problem.normal)),
     )
     x, units = np.linspace(-8, 12, 4000), np.outer(problem.scale, problem.scale)
     drawn = [
         Member((means.member() - problem.center) / problem.scale, noises.member() / units) for _ in range(2)
     ]
-    for distribution in map(g.distribution, drawn + worst.extreme_members(g, problem.normal)[:2]):
+    for distribution in map(g.distribution, drawn + extreme_members(g, problem.normal)[:2]):
         assert distribution.cumulant(1) <= certify.log_mgf(g, problem.normal) + 1e-7
         assert not above or (distribution.tails(x)[1] <= above.tails(x)[1] * 1.001 + 1e-5).all()
         assert all(
