@@ -15,6 +15,7 @@ _COMMANDS = {
     "report": "Write an HTML page on what a spec promises and finds.",
     "keygen": "Make the key pair that signs updates.",
     "deploy": "Send an artifact to devices through the broker.",
+    "console": "Keep alarms, show them on a web page, and send notifications.",
     "fleet": "Fit and compile a folder with one recording per machine.",
     "demo": "Run the whole pipeline on a simulated pump.",
 }

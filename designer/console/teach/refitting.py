@@ -1,0 +1,53 @@
+"""One refit, in a process of its own, so that it can neither slow the page nor take the console down.
+
+    python -m designer.console.teach.refitting FOLDER
+
+FOLDER holds job.json, recording.csv and before/ with a copy of the spec. This writes the new spec into after/,
+the new artifact, and result.json. It ends early if its standard input closes, as when the console is killed.
+"""
+
+import json
+import os
+import sys
+import threading
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from edge_runtime.artifact.file import fingerprint, save
+from edge_runtime.errors import CusumError
+from edge_runtime.host.files import write_atomically
+
+JOB, RECORDING, RESULT, ARTIFACT = "job.json", "recording.csv", "result.json", "artifact.cusum"
+
+
+def _refit(folder: Path) -> dict[str, Any]:
+    refit = import_module("designer.refit").refit  # takes seconds, which the console itself should not spend
+    job, recording = json.loads((folder / JOB).read_bytes()), folder / RECORDING
+    lesson = {"add": [recording]} if job["fault"] is None else {"faults": {job["fault"]: recording}}
+    (folder / "after").mkdir(exist_ok=True)
+    result = refit(folder / "before" / job["spec"], output=folder / "after" / job["spec"], **lesson)
+    save(result.design.artifact, folder / ARTIFACT)
+    return {
+        "changes": list(result.changes),
+        "warnings": list(result.warnings),
+        "fingerprint": fingerprint(result.design.artifact),
+    }
+
+
+def _end_with_the_console() -> None:
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(1)
+
+
+def _main(folder: Path) -> None:
+    threading.Thread(target=_end_with_the_console, daemon=True).start()
+    try:
+        result = _refit(folder)
+    except CusumError as error:
+        result = {"problem": str(error)}
+    write_atomically(folder / RESULT, json.dumps(result).encode())
+
+
+if __name__ == "__main__":
+    _main(Path(sys.argv[1]))
