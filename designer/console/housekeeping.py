@@ -54,7 +54,9 @@ class Housekeeping:
         since = max(subscriber.subscribed_at for subscriber in self._subscribers)
         with self._store.history.writing(durable=False) as db:
             if trouble or connected:
-                concerns.update(db, CONSOLE, [Concern(CONSOLE, "console", now, trouble)] if trouble else [], now)
+                concerns.update(
+                    db, CONSOLE, [Concern(CONSOLE, "console", now, trouble)] if trouble else [], now
+                )
             # What the store says of streams may be out of date until the broker has sent what it retains.
             current = connected and now > since + min(self._settings.notify_after, 10)
             concerns.notify_lasting(db, self._settings.notify_after, now, only=None if current else CONSOLE)

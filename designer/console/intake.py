@@ -2,7 +2,7 @@
 
 Alarms have a persistent session at QoS 1, and are acknowledged only once they are on the disk. So the broker
 keeps what comes while the console is away, and sends again what a kill has cut off. States, statuses and
-samples have a clean session at QoS 0: they never fill the broker's queue for the alarms, nor stand before one.
+samples have a clean session at QoS 0: they never fill the broker's queue for the alarms, nor delay one.
 """
 
 import sqlite3
@@ -70,7 +70,10 @@ class Subscriber(Listener):
         connection, found = self._connection, list(self._unstored.values())
         if not connection.ready and connection.failure:
             found.append(f"No connection to {connection.broker.address} ({connection.failure}).")
-        return found + [text.replace("service its own device name", "console its own --data-dir") for text in connection.warnings]
+        return found + [
+            text.replace("service its own device name", "console its own --data-dir")
+            for text in connection.warnings
+        ]
 
     def run(self) -> None:
         """Take messages until the console stops."""
@@ -129,7 +132,9 @@ class Subscriber(Listener):
         db.execute("RELEASE message")
 
     def _refuse(self, what: str, error: Exception) -> None:
-        counter = getattr(error, "counter", "bad_messages" if isinstance(error, CusumError) else "internal_errors")
+        counter = getattr(
+            error, "counter", "bad_messages" if isinstance(error, CusumError) else "internal_errors"
+        )
         self.notices.count(counter, f"{what} was skipped: {str(error).rstrip('.')}.")
 
 
@@ -138,11 +143,15 @@ def _write(source: Source, kind: str, payload: bytes, now: float) -> Write:
     if not payload:
         return partial(streams.remove, source=source, now=now)
     if kind == "samples":
-        return partial(samples.add, source=source, batch=shared_samples.decode(payload), payload=payload, now=now)
+        return partial(
+            samples.add, source=source, batch=shared_samples.decode(payload), payload=payload, now=now
+        )
     if kind == "state":
         return partial(streams.record_state, source=source, state=read_message(State, payload)[0], now=now)
     if kind == "status":
-        return partial(streams.record_status, name=source.device, status=read_message(Status, payload)[0], now=now)
+        return partial(
+            streams.record_status, name=source.device, status=read_message(Status, payload)[0], now=now
+        )
     event, fields = read_message(Event, payload)
 
     def record(db: sqlite3.Connection) -> None:

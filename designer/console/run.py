@@ -31,7 +31,11 @@ def run(settings: Settings, announce: Callable[[str], None]) -> int:
     listener = _listen(settings)
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # it warns whenever a request has to wait
     server = create_server(
-        create_app(console), sockets=[listener], threads=6, max_request_body_size=MAX_REQUEST_BYTES, ident=None
+        create_app(console),
+        sockets=[listener],
+        threads=6,
+        max_request_body_size=MAX_REQUEST_BYTES,
+        ident=None,
     )
     work: dict[str, Callable[[], None]] = {
         "alarms": console.subscribers[0].run,
@@ -54,7 +58,8 @@ def run(settings: Settings, announce: Callable[[str], None]) -> int:
     announce(f"{settings.url or f'http://{_bracketed(host)}:{listener.getsockname()[1]}'}/")
     notify("READY=1")
 
-    watchdog, dead = Watchdog(), []
+    watchdog = Watchdog()
+    dead: list[str] = []
     while not (signals.stop or dead):
         watchdog.feed(time.monotonic())
         select.select(signals.wake, [], [], 0.5)

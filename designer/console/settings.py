@@ -10,8 +10,8 @@ from urllib.parse import urlsplit
 
 from designer.deploy.keys import load_key
 from edge_runtime.commands.options import configure
-from edge_runtime.host.text import read_text
 from edge_runtime.errors import CusumError
+from edge_runtime.host.text import read_text
 from edge_runtime.mqtt.broker import Broker
 from edge_runtime.mqtt.topics import escape
 from edge_runtime.times import parse_duration

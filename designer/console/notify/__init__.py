@@ -1,1 +1,1 @@
-"""From the outbox to people: `recipients` are the Apprise URLs, `wording` the messages, `sending` the pace."""
+"""From the outbox to people: `recipients` are the URLs, `wording` the messages, `sending` the pace."""

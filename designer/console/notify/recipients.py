@@ -7,7 +7,6 @@ status code of a failure is picked out.
 import hashlib
 import logging
 import re
-import threading
 from pathlib import Path
 
 import apprise
@@ -17,23 +16,6 @@ from edge_runtime.errors import CusumError
 from edge_runtime.host.text import read_text
 
 _MOST = 20  # URLs; each has a thread
-
-
-class _Causes(logging.Handler):
-    """Keeps, for each thread, what may safely be said of Apprise's last warning."""
-
-    def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self.by_thread: dict[int | None, str] = {}
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if status := re.search(r"error=([1-5]\d\d)\b", text := record.getMessage()):
-            self.by_thread[record.thread] = f"it answered with HTTP status {status[1]}"
-        elif "connection error" in text.lower():
-            self.by_thread[record.thread] = "it cannot be reached"
-
-
-_CAUSES = _Causes()
 
 
 class Recipient:
@@ -54,15 +36,19 @@ class Recipient:
             )
         except Exception as error:  # one of some 150 plugins; its text may hold the URL
             return f"Apprise raised {type(error).__name__}"
-        cause = _CAUSES.by_thread.pop(threading.get_ident(), "try its URL with `apprise -vv -b test`")
-        return "" if sent else cause
+        said = " ".join(entry.message for entry in sent.logs())
+        if sent:
+            return ""
+        if status := re.search(r"error=([1-5]\d\d)\b", said):
+            return f"it answered with HTTP status {status[1]}"
+        return "it cannot be reached" if "connection error" in said.lower() else "try `apprise -vv -b test`"
 
 
 def read_recipients(path: Path, salt: bytes) -> list[Recipient]:
     """The URLs in a file, one a line, with # before a comment. Raises CusumError, which quotes none."""
     for name in ("apprise", "urllib3", "requests_oauthlib", "oauthlib"):
         logging.getLogger(name).propagate = False
-        logging.getLogger(name).addHandler(_CAUSES)
+        logging.getLogger(name).addHandler(logging.NullHandler())
     if re.match(r"[\w+]{2,}:/", str(path)):
         raise CusumError("--notify: give a file that holds the URL, since others can see a command line.")
     try:
@@ -90,7 +76,7 @@ def _service(url: str, path: Path, line: int) -> apprise.NotifyBase:
         service = None
     if service is None:
         raise CusumError(
-            f"--notify: {path}, line {line}: Apprise cannot use this URL, which is not repeated here as it may "
+            f"--notify: {path}, line {line}: Apprise cannot use this URL, which is not shown as it may "
             "hold a secret. Write one a line, such as ntfy://TOPIC, or json://HOST/PATH for a webhook. "
             "`apprise --details` lists the services and what each needs."
         )

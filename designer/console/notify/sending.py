@@ -75,7 +75,9 @@ class Sender:
     def _deliver(self, message: wording.Message, number: int, tokens: int) -> bool:
         self.failure = self.recipient.send(message)
         if self.failure:
-            self.notices.count("failed", f"Cannot notify {self.recipient.name}: {self.failure}. Trying again.")
+            self.notices.count(
+                "failed", f"Cannot notify {self.recipient.name}: {self.failure}. Trying again."
+            )
             return False
         self.notices.counters["sent"] += 1
         self._tokens = max(self._tokens - tokens, 0)

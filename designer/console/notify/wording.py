@@ -11,7 +11,13 @@ from edge_runtime.times import describe_duration
 _TITLES = {"raised": "Alarm", "cleared": "Cleared", "resolved": "Resolved", "test": "Test"} | {
     name: kind.title for name, kind in KINDS.items()
 }
-_LEVELS = {"raised": "failure", "alarm": "failure", "cleared": "success", "resolved": "success", "test": "success"}
+_LEVELS = {
+    "raised": "failure",
+    "alarm": "failure",
+    "cleared": "success",
+    "resolved": "success",
+    "test": "success",
+}
 _LATE = 120.0  # seconds, after which a message says how old it is
 
 # What chat services act on even in plain text: @everyone, Slack's <!channel>, <@user> and <url|label>, and
@@ -52,7 +58,9 @@ def digest(waiting: Waiting, url: str | None) -> Message:
         lines.append(f"… and {total - len(lines):,} more.")
     levels = {_LEVELS.get(kind, "warning") for kind, _ in counts}
     level = next(level for level in ("failure", "warning", "success") if level in levels)
-    return Message(f"{total:,} notifications: {words}", "\n".join([*lines, *([f"{url}/"] if url else [])]), level)
+    return Message(
+        f"{total:,} notifications: {words}", "\n".join([*lines, *([f"{url}/"] if url else [])]), level
+    )
 
 
 def _inert(text: str) -> str:

@@ -107,7 +107,9 @@ def _record_cleared(db: Connection, source: Source, event: Event, fields: dict[s
     incident = _one(db, f"{same} ORDER BY sample DESC, number DESC", *source, _onset_key(event), event.sample)
     if incident is None:
         # Its summary and readings are those of the end, and would mislead as those of the start.
-        kept = {key: fields[key] for key in fields if key not in ("summary", "readings", "reason", "superseded")}
+        kept = {
+            key: fields[key] for key in fields if key not in ("summary", "readings", "reason", "superseded")
+        }
         start = kept | {"event": "raised", "time": fields.get("onset_time"), "start_missed": True}
         incident = _insert(db, source, event, start, _place(event.onset_time, now), now)
     ending = "superseded" if event.superseded else event.reason or "cleared"
@@ -163,7 +165,8 @@ def _notify_raised(db: Connection, incident: Incident, now: float) -> None:
 def notify_unmuted(db: Connection, now: float) -> None:
     """Tell of incidents that opened during a mute and have outlasted it, unless someone has seen to them."""
     untold = """ending IS NULL AND (acknowledged IS NULL) = 1 AND NOT notified AND NOT EXISTS
-        (SELECT 1 FROM mutes m WHERE m.device = incidents.device AND m.stream = incidents.stream AND until > ?)"""
+        (SELECT 1 FROM mutes m WHERE (m.device, m.stream) = (incidents.device, incidents.stream)
+        AND until > ?)"""
     for incident in _many(db, untold, now):
         _notify_raised(db, incident, now)
 

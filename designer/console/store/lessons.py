@@ -1,8 +1,8 @@
 """Lessons: each "that was normal" or "that was a fault", from its refit to its deploy and undo.
 
-    refitting → ready → deploying → deployed → undoing → undone
-        ↓         ↓         ↓ (a stop)   ↑ (a refusal)
-      failed  discarded  interrupted, which can be deployed or undone again
+refitting → ready → deploying → deployed → undoing → undone
+    ↓         ↓         ↓ (a stop)   ↑ (a refusal)
+  failed  discarded  interrupted, which can be deployed or undone again
 """
 
 import json
@@ -52,7 +52,9 @@ def add(db: Connection, **columns: Any) -> int:
 def change(db: Connection, number: int, **columns: Any) -> None:
     """Set some of a lesson's columns."""
     values = [json.dumps(value) if name in _JSON else value for name, value in columns.items()]
-    db.execute(f"UPDATE lessons SET {', '.join(f'{n} = ?' for n in columns)} WHERE number = ?", (*values, number))
+    db.execute(
+        f"UPDATE lessons SET {', '.join(f'{n} = ?' for n in columns)} WHERE number = ?", (*values, number)
+    )
 
 
 def by_number(db: Connection, number: int) -> Lesson | None:

@@ -35,7 +35,9 @@ class Waiting:
     first: list[tuple[int, Notification]]  # with their numbers
 
 
-def add(db: Connection, source: Source, kind: str, text: str, now: float, incident: int | None = None) -> bool:
+def add(
+    db: Connection, source: Source, kind: str, text: str, now: float, incident: int | None = None
+) -> bool:
     """Queue a notification. Returns False, and queues nothing, if its source is muted."""
     if muted_until(db, source, now):
         return False

@@ -13,7 +13,7 @@ _STEP = 500  # rows
 
 
 def trim_incidents(store: Store, oldest: float) -> bool:
-    """Drop ended incidents that were received before `oldest`, and the oldest of any kind beyond the limits."""
+    """Drop ended incidents received before `oldest`, and the oldest of any kind beyond the limits."""
     with store.history.writing(durable=False) as db:
         count, size = db.execute("SELECT incidents, bytes FROM totals").fetchone()
         excess = max(count - MOST_INCIDENTS, -(-(size - MOST_INCIDENT_BYTES) * count // max(size, 1)))
@@ -21,7 +21,9 @@ def trim_incidents(store: Store, oldest: float) -> bool:
         dropped = db.execute(f"DELETE FROM incidents WHERE number IN ({old})", (oldest, _STEP)).rowcount
         for which in ("ending IS NOT NULL", "1"):
             if excess > 0 and not dropped:
-                first = f"SELECT number FROM incidents WHERE {which} ORDER BY received LIMIT {min(excess, _STEP)}"
+                first = (
+                    f"SELECT number FROM incidents WHERE {which} ORDER BY received LIMIT {min(excess, _STEP)}"
+                )
                 dropped = db.execute(f"DELETE FROM incidents WHERE number IN ({first})").rowcount
     return dropped > 0
 

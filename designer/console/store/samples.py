@@ -44,12 +44,12 @@ class Stretch:
 
 def add(db: Connection, source: Source, batch: Batch, payload: bytes, now: float) -> None:
     """Store a batch, unless it is there already."""
-    size = len(payload) + _ROW_BYTES + 2 * len(source.device + source.stream)
+    times, size = batch.times, len(payload) + _ROW_BYTES + 2 * len(source.device + source.stream)
     db.execute(
-        "INSERT OR IGNORE INTO batches (device, stream, received, first, last, sample, samples, size, payload) "
-        "VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
-        (*source, now, batch.times.min(), batch.times.max(), batch.first_sample, len(batch.times), size, payload),
-    )  # fmt: skip
+        "INSERT OR IGNORE INTO batches (device, stream, received, first, last, sample, samples, size, "
+        "payload) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        (*source, now, times.min(), times.max(), batch.first_sample, len(times), size, payload),
+    )
 
 
 def stretch(db: Connection, source: Source, first: float, last: float) -> Stretch:
@@ -82,7 +82,7 @@ def later(db: Connection, source: Source, time: float, count: int) -> float:
 
 
 def _reach(batches: list[tuple[float, float, int]], time: float, count: float) -> float:
-    """Walk down from `time` through batches of (highest time, lowest time, samples), taken as evenly spaced."""
+    """Walk down from `time` through batches of (highest time, lowest time, samples), spaced evenly."""
     reached = time
     for high, low, samples in batches:
         count -= samples * (min((time - low) / (high - low), 1) if high > low else 1)
@@ -108,11 +108,15 @@ def parts(db: Connection, wanted: Stretch, step: int = 1) -> Iterator[Samples]:
         if len(rows):
             rows = rows[np.argsort(times[rows], kind="stable")]
             latest = (times[rows[-1]], numbers[rows[-1]])
-            tables = (_columns(t[rows], batch.channels, middle.channels) for t in (batch.values, batch.expected))
+            tables = (
+                _columns(t[rows], batch.channels, middle.channels) for t in (batch.values, batch.expected)
+            )
             yield Samples(middle.channels, times[rows], *tables)
 
 
-def to_draw(db: Connection, wanted: Stretch, most_batches: int = 1500, most_bytes: int = 16 << 20) -> Samples | None:
+def to_draw(
+    db: Connection, wanted: Stretch, most_batches: int = 1500, most_bytes: int = 16 << 20
+) -> Samples | None:
     """A stretch as one table. A long one is thinned, since a chart has only a few hundred columns."""
     step = 1 + max(len(wanted.batches) // most_batches, wanted.size // most_bytes)
     found, cells = [], 0
@@ -122,7 +126,9 @@ def to_draw(db: Connection, wanted: Stretch, most_batches: int = 1500, most_byte
             break
     if not found:
         return None
-    tables = (np.concatenate([getattr(part, name) for part in found]) for name in ("times", "values", "expected"))
+    tables = (
+        np.concatenate([getattr(part, name) for part in found]) for name in ("times", "values", "expected")
+    )
     return Samples(found[0].channels, *tables)
 
 

@@ -79,7 +79,9 @@ def record_state(db: Connection, source: Source, state: State, now: float) -> No
         "unwatched": [plain(name, 100) for name in state.unwatched[:_MOST_CHANNELS]],
     }
     row = (*source, str(source).casefold(), state.artifact, word, since, now, *_unfamiliar(before, state))
-    db.execute("INSERT OR REPLACE INTO streams VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", (*row, json.dumps(report)))
+    db.execute(
+        "INSERT OR REPLACE INTO streams VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", (*row, json.dumps(report))
+    )
     review(db, source, now)
 
 
@@ -105,15 +107,22 @@ def record_status(db: Connection, name: str, status: Status, now: float) -> None
         said = (before.streams, before.update_key, before.artifacts)
     changed = before is None or before.status != status.status
     since = before.since if before and not changed else now
-    db.execute("INSERT OR REPLACE INTO devices VALUES (?, ?, ?, ?, ?, ?, ?)", (name, status.status, since, now, *said))
+    db.execute(
+        "INSERT OR REPLACE INTO devices VALUES (?, ?, ?, ?, ?, ?, ?)",
+        (name, status.status, since, now, *said),
+    )
     if changed:
         word = "json_extract(report, '$.state')" if online else "'offline'"
-        db.execute(f"UPDATE streams SET state = {word}, since = ? WHERE device = ? AND state != {word}", (now, name))
+        db.execute(
+            f"UPDATE streams SET state = {word}, since = ? WHERE device = ? AND state != {word}", (now, name)
+        )
         for own in _many(db, "device = ?", name):
             review(db, own.source, now)
     found = [] if online else [Concern(Source(name), "offline", now, "Its streams are not being watched.")]
     # A status repeats the warnings of its streams, each after the stream's name.
-    warnings = [text for text in status.warnings[:50] if not stream(db, Source(name, text.partition(": ")[0]))]
+    warnings = [
+        text for text in status.warnings[:50] if not stream(db, Source(name, text.partition(": ")[0]))
+    ]
     if online and warnings:
         found.append(Concern(Source(name), "warning", now, plain(" ".join(warnings))))
     concerns.update(db, Source(name), found, now)
@@ -128,7 +137,9 @@ def review(db: Connection, source: Source, now: float) -> None:
     state, found = known.reported, []
     warnings = plain(" ".join(state.warnings))
     if state.state == "alarm" and not incidents.open_on(db, source):
-        text = f"Its device reports {', '.join(state.detectors) or 'an alarm'}, raised unheard by the console."
+        text = (
+            f"Its device reports {', '.join(state.detectors) or 'an alarm'}, raised unheard by the console."
+        )
         found.append(Concern(source, "alarm", now, text))
     if state.state == "stale":
         found.append(Concern(source, "silent", now, warnings or "No usable samples are coming."))

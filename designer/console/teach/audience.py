@@ -34,7 +34,9 @@ def targets(db: Connection, lesson: Lesson, key_id: str | None) -> list[Target]:
         if devices[name].fingerprints(lesson.artifact):
             shared.setdefault(name, [])
     own = devices[lesson.device].fingerprints(lesson.artifact) if lesson.device in devices else []
-    closing = [incident for incident in incidents.still_open(db) if incident.raised.artifact == lesson.artifact]
+    closing = [
+        incident for incident in incidents.still_open(db) if incident.raised.artifact == lesson.artifact
+    ]
     found = []
     for name, sources in shared.items():
         device = devices.get(name)

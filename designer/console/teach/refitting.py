@@ -2,8 +2,8 @@
 
     python -m designer.console.teach.refitting FOLDER
 
-FOLDER holds job.json, recording.csv and before/ with a copy of the spec. This writes the new spec into after/,
-the new artifact, and result.json. It ends early if its standard input closes, as when the console is killed.
+FOLDER holds job.json, recording.csv and before/ with a copy of the spec. This writes the new spec into
+after/, the new artifact, and result.json. It ends when its standard input closes, so it outlives no console.
 """
 
 import json

@@ -24,7 +24,7 @@ class _Head:
 
 
 def find(folder: Path, artifact: str) -> Path:
-    """The fitted spec named `artifact`, in `folder` or below. Raises CusumError, which says what is missing."""
+    """The fitted spec named `artifact`, in `folder` or below. Raises CusumError with what is missing."""
     found = {path: head for path in _candidates(folder) if (head := _head(path)) and head.name == artifact}
     if not found:
         raise CusumError(f'No spec in {folder} has the name "{artifact}". Put it there, with its .npz file.')
@@ -45,7 +45,9 @@ def _candidates(folder: Path) -> list[Path]:
         # The data directory may lie in here, with the lessons' copies of the specs.
         copies = "lessons" if "history.sqlite3" in names else None
         folders[:] = sorted(name for name in folders if name[0] != "." and name != copies)
-        found += [Path(parent, name) for name in sorted(names) if name.lower().endswith(".toml") and name[0] != "."]
+        found += [
+            Path(parent, name) for name in sorted(names) if name.lower().endswith(".toml") and name[0] != "."
+        ]
     return found
 
 
@@ -61,7 +63,7 @@ def _head(path: Path) -> _Head | None:
 def _read_head(path: Path, changed: int, size: int) -> _Head | None:
     """A page asks every few seconds, so a file is parsed again only when its time or size has changed."""
     try:
-        table = read_toml(path, [], _LARGEST)
+        table = read_toml(path, [], limit=_LARGEST)
     except CusumError:
         return None
     if "channels" not in table and "normal" not in table:  # a device's config, or anything else
@@ -71,9 +73,11 @@ def _read_head(path: Path, changed: int, size: int) -> _Head | None:
 
 def own_files(spec: Path) -> list[str]:
     """The names of a fitted spec's file and of the arrays beside it, also if the spec has been renamed."""
-    tables = [table for table in read_toml(spec, [], _LARGEST).values() if isinstance(table, dict)]
+    tables = [table for table in read_toml(spec, [], limit=_LARGEST).values() if isinstance(table, dict)]
     named = [table["file"] for table in tables if isinstance(table.get("file"), str)]
-    return list(dict.fromkeys([spec.name, spec.with_suffix(".npz").name, *(n for n in named if Path(n).name == n)]))
+    return list(
+        dict.fromkeys([spec.name, spec.with_suffix(".npz").name, *(n for n in named if Path(n).name == n)])
+    )
 
 
 def keep(spec: Path, names: list[str], copy: Path) -> None:
@@ -85,7 +89,7 @@ def keep(spec: Path, names: list[str], copy: Path) -> None:
 
 
 def unchanged(spec: Path, *versions: Path) -> bool:
-    """Whether each of the spec's files is as in one of the folders `versions`. A swap may have stopped halfway."""
+    """Whether each of the spec's files is as in one of the folders `versions`, as a swap may be half done."""
     names = {path.name for version in versions for path in version.iterdir() if path.suffix != ".cusum"}
     return all(_content(spec.parent / name) in [_content(v / name) for v in versions] for name in names)
 

@@ -43,7 +43,7 @@ _TAKEN = ("accepted", "waiting")
 
 
 class Teacher:
-    """Its methods raise CusumError with a sentence for the page. `run_refits` and `run_deploys` are threads."""
+    """Its methods raise CusumError with a sentence for the page. The two `run_` methods are threads."""
 
     def __init__(self, settings: Settings, store: Store, stop: threading.Event) -> None:
         self._settings, self._store, self._stop = settings, store, stop
@@ -90,11 +90,13 @@ class Teacher:
         return audience.targets(self._store.history.db, lesson, self._key_id)
 
     def begin(self, stretch: samples.Stretch, artifact: str, fault: str | None, incident: int | None) -> int:
-        """Start a refit with a stretch as normal, or as an example of `fault`. Returns the lesson's number."""
+        """Start a refit with a stretch as normal, or as an example of `fault`. Returns its number."""
         if missing := self.missing(stretch.source, artifact, stretch):
             raise CusumError(" ".join(missing))
         if stretch.size > _MOST_BYTES:
-            raise CusumError("That is too many samples. Download them, and give a part to `cusum-design refit`.")
+            raise CusumError(
+                "That is too many samples. Download them, and give a part to `cusum-design refit`."
+            )
         assert self._settings.specs
         spec = specs.find(self._settings.specs, artifact)
         count = sum(len(part.times) for part in samples.parts(self._store.samples.db, stretch))
@@ -194,7 +196,9 @@ class Teacher:
             first = samples.earlier(db, lesson.source, first, episodes.MARGIN)
             for other in incidents.around(self._store.history.db, lesson.source, lesson.first)[:1]:
                 if other.number != lesson.incident and other.time <= lesson.first:  # not part of that one
-                    first = min(max(first, episodes.own_times(self._store.history.db, other)[1]), lesson.first)
+                    first = min(
+                        max(first, episodes.own_times(self._store.history.db, other)[1]), lesson.first
+                    )
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.with_suffix(".part").open("w", encoding="utf-8", newline="") as file:
             file.writelines(samples.as_csv(db, samples.stretch(db, lesson.source, first, lesson.last)))
@@ -221,7 +225,9 @@ class Teacher:
             shutil.rmtree(folder, ignore_errors=True)
             return False
         if not (folder / RESULT).exists() and not self._stop.wait(1):  # systemd stops both at once
-            raise CusumError(f"The refit did not finish (status {child.returncode}). See {folder / 'refit.log'}.")
+            raise CusumError(
+                f"The refit did not finish (status {child.returncode}). See {folder / 'refit.log'}."
+            )
         return (folder / RESULT).exists()
 
     def _deploy(self, lesson: Lesson) -> None:
@@ -246,7 +252,9 @@ class Teacher:
         self._check_spec(lesson)
         answers = self._send(lesson, undo=True)
         if left := [answer.device for answer in answers if answer.status not in _TAKEN]:
-            problem = "Not every device has gone back, so the spec stays as it is. Mend the cause, and undo again."
+            problem = (
+                "Not every device has gone back, so the spec stays as it is. Mend the cause, and undo again."
+            )
             self._move(lesson, "deployed", devices=left, answers=_plain(answers), problem=problem)
         else:
             specs.swap(spec, folder / "after", folder / "before")
@@ -258,14 +266,19 @@ class Teacher:
         artifact = self._folder(lesson) / ARTIFACT
         answers = deploy(artifact, login.pop("url"), self._settings.key, lesson.devices, undo=undo, **login)
         for answer in answers:
-            log(f"Lesson {lesson.number}: {'undo' if undo else 'deploy'} on {answer.device}: {answer.status}.")
+            log(
+                f"Lesson {lesson.number}: {'undo' if undo else 'deploy'} on {answer.device}: {answer.status}."
+            )
         return answers
 
     def _check(self, lesson: Lesson, *statuses: str) -> None:
         self._expect(lesson, *statuses)
         if self._settings.key is None:
             raise CusumError("The console has no signing key. Start it with --key KEY.")
-        if any(other.spec == lesson.spec for other in lessons.with_status(self._store.history.db, "deploying", "undoing")):
+        if any(
+            other.spec == lesson.spec
+            for other in lessons.with_status(self._store.history.db, "deploying", "undoing")
+        ):
             raise CusumError("Another lesson for this spec is on its way to the devices. Wait for it.")
         self._check_spec(lesson)
 

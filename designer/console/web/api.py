@@ -149,7 +149,9 @@ def teach(event_id: str | None = None, number: int | None = None) -> tuple[Json,
     incident, fault, teacher = _incident(event_id, number), _body(_Teach).fault, console().teacher
     if fault is not None and not (fault := plain(fault).strip()):
         abort(400, 'Give the fault a name, such as "clog".')
-    return _started(teacher.begin(teacher.stretch_of(incident), incident.raised.artifact, fault, incident.number))
+    return _started(
+        teacher.begin(teacher.stretch_of(incident), incident.raised.artifact, fault, incident.number)
+    )
 
 
 @routes.post("/teach-unfamiliar")

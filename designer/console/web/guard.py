@@ -1,11 +1,11 @@
 """Who may ask. The console may hold the signing key, so another site must not act through a user's browser.
 
-    the other site tries                        what stops it
-    a form or a script that posts here          a POST needs JSON, which a browser sends across sites only if
-                                                we allow it; and an Origin, if there is one, must be our own
-    a name of its own for our address           the Host must be an address, or a name that is known as ours
-    (DNS rebinding)
-    a frame, or loading an answer as a script   the headers below
+the other site tries                        what stops it
+a form or a script that posts here          a POST needs JSON, which a browser sends across sites only if
+                                            we allow it; and an Origin, if there is one, must be our own
+a name of its own for our address           the Host must be an address, or a name that is known as ours
+(DNS rebinding)
+a frame, or loading an answer as a script   the headers below
 """
 
 import hmac
@@ -48,7 +48,9 @@ class Guard:
         origin, site = request.headers.get("Origin"), request.headers.get("Sec-Fetch-Site", "none")
         own = [self._url, *(f"{scheme}://{request.headers['Host'].lower()}" for scheme in ("http", "https"))]
         followed_link = request.method == "GET" and request.headers.get("Sec-Fetch-Mode") == "navigate"
-        if (origin is not None and origin not in own) or not (site in ("same-origin", "none") or followed_link):
+        if (origin is not None and origin not in own) or not (
+            site in ("same-origin", "none") or followed_link
+        ):
             abort(403, "The request comes from another site.")
         if self._token and request.endpoint not in _OPEN_TO_ALL and not self._has_token():
             if (request.endpoint or "").startswith("pages."):
@@ -66,7 +68,11 @@ class Guard:
         try:
             name = "" if "@" in host or "/" in host else urlsplit(f"//{host}").hostname or ""
             # Only a name can be made to point at us, so any address will do.
-            return name in self._names or is_loopback(name) or (self._anywhere and bool(ipaddress.ip_address(name)))
+            return (
+                name in self._names
+                or is_loopback(name)
+                or (self._anywhere and bool(ipaddress.ip_address(name)))
+            )
         except ValueError:
             return False
 

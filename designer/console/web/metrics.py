@@ -53,7 +53,9 @@ class _Collector(Collector):
         yield _family("incidents_unacknowledged", "Open incidents that nobody has seen to.", "", [(unseen,)])
         yield _family("incidents_stored", "Incidents in the history.", "", [(incidents.count(db),)])
         yield _family("streams", "Streams in each state.", "state", streams.counts(db).items())
-        yield _family("concerns", "What else needs attention.", "kind", concerns.counts(db, time.time()).items())
+        yield _family(
+            "concerns", "What else needs attention.", "kind", concerns.counts(db, time.time()).items()
+        )
         online = [(device.device, device.status == "online") for device in streams.devices(db)]
         yield _family("device_online", "1 if the device is online.", "device", online)
         states = [(*stream.source, stream.state, 1) for stream in listed]
@@ -61,17 +63,27 @@ class _Collector(Collector):
         near = [(*stream.source, stream.reported.nearness or 0) for stream in listed]
         yield _family("stream_nearness", "The highest statistic over its threshold.", "device stream", near)
         unwatched = [(*stream.source, len(stream.reported.unwatched)) for stream in listed]
-        yield _family("stream_unwatched_channels", "Channels that no detector judges.", "device stream", unwatched)
+        yield _family(
+            "stream_unwatched_channels", "Channels that no detector judges.", "device stream", unwatched
+        )
 
     def _of_the_console(self) -> Iterator[Metric]:
         console, counters = self._console, self._console.counters
         db, size = console.store.history.db, samples.size(console.store.samples.db)
         yield _family("console_connected", "1 if the console hears the broker.", "", [(console.connected,)])
         yield _family("console_samples_bytes", "The room that shared samples take.", "", [(size,)])
-        yield _family("console_messages_total", "Messages taken.", "kind", [(k, counters[k]) for k in MAX_BYTES])
-        yield _family("console_errors_total", "Refusals and failures.", "cause", [(c, counters[c]) for c in _TROUBLE])
-        tries = [(s.recipient.name, r, s.notices.counters[r]) for s in console.senders for r in ("sent", "failed")]
+        yield _family(
+            "console_messages_total", "Messages taken.", "kind", [(k, counters[k]) for k in MAX_BYTES]
+        )
+        yield _family(
+            "console_errors_total", "Refusals and failures.", "cause", [(c, counters[c]) for c in _TROUBLE]
+        )
+        tries = [
+            (s.recipient.name, r, s.notices.counters[r]) for s in console.senders for r in ("sent", "failed")
+        ]
         yield _family("console_notifications_total", "Attempts to notify.", "recipient result", tries)
         last = outbox.newest(db)
-        late = [(s.recipient.name, max(last - outbox.delivered(db, s.recipient.hash), 0)) for s in console.senders]
+        late = [
+            (s.recipient.name, max(last - outbox.delivered(db, s.recipient.hash), 0)) for s in console.senders
+        ]
         yield _family("console_notifications_waiting", "Notifications not yet sent.", "recipient", late)

@@ -1,8 +1,9 @@
-"""The pages. Each reads a bounded number of rows through an index, so its cost does not grow with the plant."""
+"""The pages. Each shows a bounded number of rows, so that its cost hardly grows with the plant."""
 
 import time
 from collections.abc import Callable
 from typing import Any
+from urllib.parse import urlencode
 
 from flask import Blueprint, abort, render_template, request, url_for
 
@@ -47,14 +48,16 @@ def _paged(fetch: Callable[[int, int], list[Any]]) -> dict[str, Any]:
 
 def _here(**changes: Any) -> str:
     kept = {name: request.args[name] for name in ("q", "state", "device", "stream") if request.args.get(name)}
-    return url_for(request.endpoint or "", **(request.view_args or {}), **kept, **changes)
+    return f"{request.path}?{urlencode(kept | changes)}"
 
 
 @routes.get("/")
 def overview() -> str:
     """What needs attention, most urgent first."""
     db, now = history(), time.time()
-    counts = {kind: n for kind, n in concerns.counts(db, now).items() if kind != "console"}  # that has a banner
+    counts = {
+        kind: n for kind, n in concerns.counts(db, now).items() if kind != "console"
+    }  # that has a banner
     still_open, unseen = incidents.count_open(db)
     return render_template(
         "overview.html",
@@ -72,7 +75,9 @@ def overview() -> str:
 @routes.get("/open")
 def list_open() -> str:
     """Every open incident."""
-    return render_template("open.html", **_paged(lambda most, skip: incidents.still_open(history(), most, skip)))
+    return render_template(
+        "open.html", **_paged(lambda most, skip: incidents.still_open(history(), most, skip))
+    )
 
 
 @routes.get("/concerns/<kind>")
@@ -88,7 +93,9 @@ def list_concerns(kind: str) -> str:
 def list_incidents() -> str:
     """The history, of all streams or of one."""
     db, search = history(), request.args.get("q", "").strip()
-    source = Source(request.args["device"], request.args.get("stream", "")) if "device" in request.args else None
+    source = (
+        Source(request.args["device"], request.args.get("stream", "")) if "device" in request.args else None
+    )
     last = incidents.by_number(db, min(abs(request.args.get("before", 0, type=int)), 2**62))
     rows = incidents.newest(db, _PAGE + 1, before=last, source=source, search=search)
     return render_template(
@@ -120,7 +127,9 @@ def incident(number: int) -> str:
         lessons=lessons.of_incident(db, number),
         replaces=earlier if earlier and earlier.ending == "superseded" else None,
         replaced_by=incidents.following(db, known) if known.ending == "superseded" else None,
-        others=[other for other in incidents.newest(db, _RECENT, source=known.source) if other.number != number],
+        others=[
+            other for other in incidents.newest(db, _RECENT, source=known.source) if other.number != number
+        ],
     )
 
 
@@ -176,7 +185,9 @@ def lesson(number: int) -> str:
         "lesson.html",
         lesson=known,
         incident=taught,
-        picture=pictures.of_stretch(known.source, known.first, known.last, taught.raised.channels if taught else []),
+        picture=pictures.of_stretch(
+            known.source, known.first, known.last, taught.raised.channels if taught else []
+        ),
         targets=teacher.targets(known) if known.status in ("ready", "interrupted") else [],
         outdated=known.status in ("ready", "deployed", "interrupted") and teacher.outdated(known),
     )
@@ -186,4 +197,6 @@ def lesson(number: int) -> str:
 def setup() -> str:
     """How this console is set up, and what it lacks."""
     size = samples.size(console().store.samples.db)
-    return render_template("setup.html", size=size, total=incidents.count(history()), devices=streams.devices(history()))
+    return render_template(
+        "setup.html", size=size, total=incidents.count(history()), devices=streams.devices(history())
+    )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from math import inf
+from typing import Any
 
 from designer.console.messages import Source, plain
 from designer.console.store import episodes, samples
@@ -21,7 +22,9 @@ def of_incident(incident: Incident, every_channel: bool) -> tuple[CloseView | No
     raised = max(onset, event.time or onset)
     lead = min(max(episodes.MARGIN, 3 * (event.sample - event.onset_sample)), 100_000)
     last = min(samples.later(db, source, end, lead), samples.later(db, source, raised, 8 * lead))
-    rows = samples.to_draw(db, samples.stretch(db, source, samples.earlier(db, source, onset, 3 * lead), last))
+    rows = samples.to_draw(
+        db, samples.stretch(db, source, samples.earlier(db, source, onset, 3 * lead), last)
+    )
     if rows is None or not samples.stretch(db, source, onset, min(end, last)).batches:
         return None, None
     # An incident that is open counts as ending now, so that a young one is shown whole.
@@ -31,7 +34,9 @@ def of_incident(incident: Incident, every_channel: bool) -> tuple[CloseView | No
     if not len(rows.times) or not samples.stretch(db, source, rows.times[-1] + 1e-3, end).batches:
         return beginning, None
     last = samples.later(db, source, end, _LATEST // 4)
-    ending = samples.to_draw(db, samples.stretch(db, source, samples.earlier(db, source, last, _LATEST), last))
+    ending = samples.to_draw(
+        db, samples.stretch(db, source, samples.earlier(db, source, last, _LATEST), last)
+    )
     return beginning, _draw(ending, event.channels, min(max(len(event.channels), 1), 2), **marks)
 
 
@@ -59,8 +64,10 @@ def of_stream(source: Source, incident: Incident | None, every_channel: bool) ->
     return _draw(rows, moved, _ALL if every_channel else 6, onset=onset, raised=raised)
 
 
-def _draw(rows: samples.Samples | None, moved: Sequence[str], most: int, **marks: float | None) -> CloseView | None:
+def _draw(rows: samples.Samples | None, moved: Sequence[str], most: int, **marks: Any) -> CloseView | None:
     if rows is None:
         return None
     names = [plain(name) for name in rows.channels]
-    return close_view(rows.times, rows.values, rows.expected, names, moved=moved, most=most, zone=zone(), **marks)  # type: ignore[arg-type]
+    return close_view(
+        rows.times, rows.values, rows.expected, names, moved=moved, most=most, zone=zone(), **marks
+    )
