@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench-setup clean
+.PHONY: demo test lint bench-setup trial-systemd trial-arm trial-pythons clean
 
 demo: .venv/.designer
 	$(BIN)/cusum-design demo
@@ -16,6 +16,10 @@ lint: .venv/.lint
 	$(BIN)/lint-imports
 
 bench-setup: .venv/.benchmarks
+
+# As root, with the Debian packages mmdebstrap, systemd-container and qemu-user. See docs/install.md.
+trial-systemd trial-arm trial-pythons: trial-%: .venv/.test
+	$(BIN)/pytest -p tests.conftest --exitfirst --verbose --capture=no trials/test_$*.py
 
 clean:
 	rm -rf .venv cusum-demo
