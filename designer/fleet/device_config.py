@@ -6,6 +6,7 @@ wrote and nobody has touched since, which the ledger remembers, and adds the mac
 
 import hashlib
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from urllib.parse import quote
 
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
+from tomlkit.items import AoT
 
 from designer.fleet.ledger import Ledger
 from designer.fleet.machines import MACHINE
@@ -21,7 +23,7 @@ from edge_runtime.config.broker import parse_url
 from edge_runtime.errors import CusumError, printable
 from edge_runtime.host.files import write_atomically
 from edge_runtime.host.text import read_text
-from edge_runtime.host.toml import MAX_BYTES, read_toml
+from edge_runtime.host.toml import read_toml
 from edge_runtime.mqtt.topics import check_filter, check_name
 
 CHANNEL = "{channel}"  # in a topic: each channel has a topic of its own, with a bare value
@@ -86,22 +88,19 @@ class DeviceConfig:
         return warnings
 
     def _read(self) -> tomlkit.TOMLDocument:
-        if not self.path.exists():
+        guesses: list[str] = []
+        text = read_text(self.path, guesses).strip() if self.path.exists() else ""
+        if not text:
             return tomlkit.parse(_NEW)
-        table = read_toml(self.path, [])  # which explains a mistake better than tomlkit does
-        monitors = table.get("monitor", [])
-        try:
-            if (
-                type(table.get("broker", {})) is dict
-                and type(monitors) is list
-                and {*map(type, monitors)} <= {dict}
-            ):
-                return tomlkit.parse(read_text(self.path, [], MAX_BYTES))
-        except TOMLKitError:
-            pass
-        raise CusumError(
-            f"{self.path}: this is no config with [broker] and [[monitor]] tables. Mend or move it."
-        )
+        if guesses:  # a wrong guess would be written back for good
+            raise CusumError(f"{self.path}: its encoding is not certain. Save it as UTF-8.")
+        read_toml(self.path, [])  # which explains a mistake better than tomlkit does
+        with suppress(TOMLKitError):
+            document = tomlkit.parse(text + "\n")  # or a new table would go on the end of the last line
+            broker, monitors = document.get("broker", {}), document.get("monitor", tomlkit.aot())
+            if isinstance(broker, dict) and isinstance(monitors, AoT):
+                return document
+        raise CusumError(f"{self.path}: this is no config with [[monitor]] tables. Mend it, or move it away.")
 
     def _keys(self, machine: str, channels: tuple[str, ...]) -> dict[str, Any]:
         def topic(channel: str) -> str:

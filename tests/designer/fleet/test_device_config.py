@@ -61,7 +61,7 @@ def test_a_plus_may_stand_for_the_machine_and_each_channel_may_have_a_topic(tmp_
 def test_a_later_run_keeps_edits_and_adds_machines(tmp_path, encoding):
     path, _ = write(tmp_path, ["a", "b"], broker="mqtts://127.0.0.1")
     edited = path.read_text().replace('"plant/a/data"', '"old/a"  # moved\nstale_after = "1h"')
-    path.write_text(f'device = "gw1"\n{edited}', encoding=encoding, newline="\r\n")
+    path.write_text(f'device = "gw1"\n{edited.strip()}', encoding=encoding, newline="\r\n")
     write(tmp_path, ["a", "b", "c"], "site/{machine}")
     config = tomllib.loads(path.read_text())
     assert topics(path) == ["old/a", "site/b", "site/c"] and "# moved" in path.read_text()
@@ -69,12 +69,12 @@ def test_a_later_run_keeps_edits_and_adds_machines(tmp_path, encoding):
     assert config["monitor"][0]["stale_after"] == "1h"
 
 
-@pytest.mark.parametrize("text", ["[broker", "monitor = 3"])
+@pytest.mark.parametrize("text", ["[broker", "monitor = 3", "# Kühlraum"])
 def test_a_broken_config_is_refused_and_left_alone(tmp_path, text):
-    (tmp_path / "edge.toml").write_text(text)
+    (tmp_path / "edge.toml").write_text(text, "cp1252")
     with pytest.raises(CusumError, match=r"edge\.toml"):
         write(tmp_path, ["a"])
-    assert (tmp_path / "edge.toml").read_text() == text
+    assert (tmp_path / "edge.toml").read_text("cp1252") == text
 
 
 def test_the_command_writes_a_config_that_check_accepts_and_no_spec_replaces(tmp_path):
