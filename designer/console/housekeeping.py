@@ -3,7 +3,7 @@
 import sqlite3
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from designer.console.intake import Subscriber
 from designer.console.settings import Settings
@@ -35,13 +35,16 @@ class Housekeeping:
         """Tidy up until the console stops."""
         more = False
         while not self._stop.wait(0.01 if more else _TICK):
-            try:
-                more = self._trim(time.time())
-                self._remind(time.time())
-            except sqlite3.Error as error:
-                more = False
-                self.notices.count("store_errors", f"Cannot write to {self._store.folder} ({error}).")
+            more = self._try(self._trim)
+            self._try(self._remind)
             self.notices.summarise()
+
+    def _try(self, step: Callable[[float], bool | None]) -> bool:
+        try:
+            return bool(step(time.time()))
+        except sqlite3.Error as error:
+            self.notices.count("store_errors", f"Cannot write to {self._store.folder} ({error}).")
+            return False
 
     def _trim(self, now: float) -> bool:
         settings, store = self._settings, self._store

@@ -43,11 +43,19 @@ class _AtMostOnce(Connection):
         self._answers[self._link.client.subscribe([(name, 0) for name in self.filters])[1]] = answered
 
 
+class _WithoutEcho(Notices):
+    """Both connections come and go together, and the log need not say so twice."""
+
+    def say(self, kind: str, text: str, burst: int = 3) -> None:
+        if kind not in ("connected", "failed_connections", "disconnections"):
+            super().say(kind, text, burst)
+
+
 class Subscriber(Listener):
     """One connection: with `alarms` the persistent one, or else the other. `run` is its thread."""
 
     def __init__(self, settings: Settings, store: Store, stop: threading.Event, alarms: bool) -> None:
-        self.notices = Notices()
+        self.notices = Notices() if alarms else _WithoutEcho()
         self.subscribed_at = 0.0  # by the wall clock
         self._prefix, self._store, self._stop, self._alarms = settings.prefix, store, stop, alarms
         self._writes: dict[Database, list[Write]] = {store.history: [], store.samples: []}

@@ -36,7 +36,8 @@ class Source(NamedTuple):
         >>> str(Source("gw1", "pump:hall%202"))
         'pump:hall 2 on gw1'
         """
-        return f"{stream_label(self.stream)} on {plain(self.device)}" if self.stream else plain(self.device)
+        device = plain(self.device) or "the console"
+        return f"{stream_label(self.stream)} on {device}" if self.stream else device
 
 
 def plain(text: str, most: int = _MAX_TEXT) -> str:

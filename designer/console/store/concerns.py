@@ -13,7 +13,7 @@ from designer.console.store import outbox
 
 @dataclass(frozen=True)
 class Kind:
-    """The words for a kind of concern: over a list, as a notification's title, and for its end."""
+    """The words for a kind of concern: over a list, as a tag or a title, and for its end."""
 
     heading: str
     title: str
@@ -22,15 +22,15 @@ class Kind:
 
 # In the order of the page.
 KINDS = {
-    "console": Kind("The console is not hearing alarms", "Not hearing alarms", "It hears alarms again."),
+    "console": Kind("The console itself", "Missing messages", "It takes messages again."),
     "alarm": Kind("In alarm, start not heard", "In alarm", "It is no longer in alarm."),
     "silent": Kind("Silent streams", "Silent", "It is no longer silent."),
-    "unwatched": Kind("Unwatched channels", "Unwatched channels", "Its channels are watched again."),
-    "unfamiliar": Kind("Unfamiliar conditions", "Unfamiliar conditions", "Conditions are familiar again."),
+    "unwatched": Kind("Unwatched channels", "Unwatched", "Its channels are watched again."),
+    "unfamiliar": Kind("Unfamiliar conditions", "Unfamiliar", "Conditions are familiar again."),
     "offline": Kind("Offline devices", "Offline", "It is online again."),
     "warning": Kind("Warnings", "Warning", "Its warnings are gone."),
 }
-CONSOLE = Source("the console")
+CONSOLE = Source("")  # no device has an empty name
 
 # Seconds before the page shows a concern of these kinds. A machine passes through unfamiliar conditions on
 # its way between familiar ones, and a state may overtake its alarm, which comes by another connection.

@@ -110,4 +110,5 @@ CREATE TABLE lessons (
     devices TEXT NOT NULL DEFAULT '[]',
     answers TEXT NOT NULL DEFAULT '[]'
 );
-CREATE INDEX lessons_by_incident ON lessons (incident)
+CREATE INDEX lessons_by_incident ON lessons (incident);
+CREATE INDEX lessons_by_status ON lessons (status)

@@ -67,6 +67,12 @@ def of_incident(db: Connection, incident: int) -> list[Lesson]:
     return _many(db, "incident = ? AND status != 'discarded' ORDER BY number DESC", incident)
 
 
+def of_stretch(db: Connection, source: Source, time: float) -> list[Lesson]:
+    """Those that were drawn from a stream's unfamiliar conditions up to `time` or later, newest first."""
+    where = "incident IS NULL AND device = ? AND stream = ? AND last >= ? AND status != 'discarded'"
+    return _many(db, f"{where} ORDER BY number DESC", *source, time)
+
+
 def with_status(db: Connection, *statuses: str) -> list[Lesson]:
     """Those at one of these steps, oldest first."""
     return _many(db, f"status IN ({', '.join('?' * len(statuses))}) ORDER BY number", *statuses)

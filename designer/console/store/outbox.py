@@ -67,6 +67,12 @@ def delivered(db: Connection, recipient: str) -> int:
     return db.execute("SELECT delivered FROM recipients WHERE hash = ?", (recipient,)).fetchone()[0]
 
 
+def count_waiting(db: Connection, recipient: str) -> int:
+    """How many notifications a recipient has not had."""
+    query = "SELECT count(*) FROM notifications WHERE number > ?"
+    return db.execute(query, (delivered(db, recipient),)).fetchone()[0]
+
+
 def waiting(db: Connection, recipient: str, now: float, most: int) -> Waiting:
     """Counts all that waits, and lists `most`, alarms first. What has been muted meanwhile is left out."""
     span = {"after": delivered(db, recipient), "last": (last := newest(db)), "now": now, "most": most}

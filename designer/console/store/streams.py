@@ -231,9 +231,7 @@ def counts(db: Connection) -> dict[str, int]:
 
 
 def _check_room(db: Connection, table: str) -> None:
-    # Rows are numbered from 1, so there is no need to count while the highest number is low.
-    highest = db.execute(f"SELECT coalesce(max(rowid), 0) FROM {table}").fetchone()[0]
-    if highest >= MOST[table] and db.execute(f"SELECT count(*) FROM {table}").fetchone()[0] >= MOST[table]:
+    if db.execute(f"SELECT count(*) FROM {table}").fetchone()[0] >= MOST[table]:
         raise BadPayload(f"the console already has its limit of {MOST[table]:,} {table}", "over_limit")
 
 

@@ -51,3 +51,9 @@ def targets(db: Connection, lesson: Lesson, key_id: str | None) -> list[Target]:
             remark = "It is offline, and will get the update when it returns."
         found.append(Target(name, sources, [i for i in closing if i.device == name], chosen, remark))
     return found
+
+
+def running(db: Connection, lesson: Lesson) -> list[str]:
+    """The devices whose last status showed the lesson's artifact."""
+    fingerprint = lesson.preview.get("fingerprint")
+    return [d.device for d in streams.devices(db) if fingerprint in d.fingerprints(lesson.artifact)]

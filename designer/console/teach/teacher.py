@@ -17,7 +17,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from math import inf
+from math import inf, nextafter
 from pathlib import Path
 from typing import Any
 
@@ -194,11 +194,10 @@ class Teacher:
             return
         if lesson.fault is None:
             first = samples.earlier(db, lesson.source, first, episodes.MARGIN)
-            for other in incidents.around(self._store.history.db, lesson.source, lesson.first)[:1]:
-                if other.number != lesson.incident and other.time <= lesson.first:  # not part of that one
-                    first = min(
-                        max(first, episodes.own_times(self._store.history.db, other)[1]), lesson.first
-                    )
+            history, start = self._store.history.db, nextafter(lesson.first, -inf)
+            for other in incidents.around(history, lesson.source, start):
+                if other.time <= start and other.number != lesson.incident:  # nobody called that one normal
+                    first = min(max(first, episodes.own_times(history, other)[1]), lesson.first)
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.with_suffix(".part").open("w", encoding="utf-8", newline="") as file:
             file.writelines(samples.as_csv(db, samples.stretch(db, lesson.source, first, lesson.last)))
@@ -235,6 +234,7 @@ class Teacher:
         spec, folder = Path(lesson.spec), self._folder(lesson)
         answers, problem = [], "No device took it, so nothing has changed."
         self._check_spec(lesson)
+        tried_before = not specs.unchanged(spec, folder / "before")
         try:
             specs.swap(spec, folder / "before", folder / "after")
             answers = self._send(lesson, undo=False)
@@ -243,6 +243,8 @@ class Teacher:
         taken = [answer.device for answer in answers if answer.status in _TAKEN]
         if taken:
             self._move(lesson, "deployed", devices=taken, answers=_plain(answers))
+        elif tried_before:  # devices may have it from then
+            self._move(lesson, "interrupted", answers=_plain(answers), problem=problem)
         else:
             specs.swap(spec, folder / "after", folder / "before")
             self._move(lesson, "ready", devices=[], answers=_plain(answers), problem=problem)
@@ -251,7 +253,11 @@ class Teacher:
         spec, folder = Path(lesson.spec), self._folder(lesson)
         self._check_spec(lesson)
         answers = self._send(lesson, undo=True)
-        if left := [answer.device for answer in answers if answer.status not in _TAKEN]:
+        # One that refuses for the reason that it refused the deploy has nothing to take back.
+        runs = audience.running(self._store.history.db, lesson)
+        if left := [
+            a.device for a in answers if a.status == "unsent" or (a.status == "refused" and a.device in runs)
+        ]:
             problem = (
                 "Not every device has gone back, so the spec stays as it is. Mend the cause, and undo again."
             )

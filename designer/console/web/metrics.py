@@ -82,8 +82,5 @@ class _Collector(Collector):
             (s.recipient.name, r, s.notices.counters[r]) for s in console.senders for r in ("sent", "failed")
         ]
         yield _family("console_notifications_total", "Attempts to notify.", "recipient result", tries)
-        last = outbox.newest(db)
-        late = [
-            (s.recipient.name, max(last - outbox.delivered(db, s.recipient.hash), 0)) for s in console.senders
-        ]
+        late = [(s.recipient.name, outbox.count_waiting(db, s.recipient.hash)) for s in console.senders]
         yield _family("console_notifications_waiting", "Notifications not yet sent.", "recipient", late)

@@ -9,6 +9,7 @@ from flask import Blueprint, abort, render_template, request, url_for
 
 from designer.console.messages import Source
 from designer.console.store import concerns, incidents, lessons, outbox, samples, streams
+from designer.console.teach import audience
 from designer.console.web import pictures
 from designer.console.web.context import console, found, history
 from edge_runtime.version import __version__
@@ -66,6 +67,7 @@ def overview() -> str:
         open_incidents=incidents.still_open(db, _OPEN),
         counts=counts,
         concerns={kind: concerns.of_kind(db, kind, now, _OF_A_KIND) for kind, n in counts.items() if n},
+        unfinished=lessons.with_status(db, "refitting", "ready", "interrupted")[-_OF_A_KIND:],
         states=streams.counts(db),
         streams=streams.listed(db, _STREAMS),
         recent=incidents.newest(db, _RECENT, ended=True),
@@ -165,6 +167,7 @@ def stream() -> str:
         picture=pictures.of_stream(source, incidents.open_on(db, source), "all" in request.args),
         no_samples=teacher.why_no_samples(source),
         unfamiliar=unfamiliar,
+        lessons=lessons.of_stretch(db, source, unfamiliar.first) if unfamiliar else [],
         missing=teacher.missing(source, known.artifact, unfamiliar) if known and unfamiliar else [],
     )
 
@@ -185,6 +188,7 @@ def lesson(number: int) -> str:
         "lesson.html",
         lesson=known,
         incident=taught,
+        running=audience.running(db, known),
         picture=pictures.of_stretch(
             known.source, known.first, known.last, taught.raised.channels if taught else []
         ),

@@ -66,16 +66,16 @@ def test_it_outlasts_its_broker_and_says_so_meanwhile(start_broker, start_consol
     broker.stop()
     console = start_console(broker, "--notify", webhook.file, "--notify-after", "1ms")
     console.wait_text("/", "Not hearing the machines")
-    assert "No connection to" in webhook.wait("Not hearing alarms")["message"]
+    assert "No connection to" in webhook.wait("Missing messages: the console")["message"]
     broker.start()
     console.wait_text("/metrics", "cusum_console_connected 1")
     client = broker.client()
     client.publish("cusum/gw/status", online(), retain=True)
     client.publish("cusum/gw/pump/state", state("stale"), retain=True)
-    console.wait_text("/", "Silent streams")
+    console.wait_text("/", "1 thing to look at")
     webhook.wait("Silent: pump on gw")
     client.publish("cusum/gw/pump/state", b"", retain=True)
-    wait_for(lambda: "Silent streams" not in console.request("/").text)
+    wait_for(lambda: "1 thing to look at" not in console.request("/").text)
 
 
 @pytest.mark.parametrize(

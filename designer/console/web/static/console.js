@@ -120,7 +120,7 @@ document.addEventListener("submit", async (event) => {
   const form = event.target;
   if (!form.dataset.post) return;
   event.preventDefault();
-  if (form.busy) return;
+  if (form.busy || (form.dataset.confirm && !confirm(form.dataset.confirm))) return;
   form.busy = true;
   for (const old of document.querySelectorAll(".refusal")) old.remove();
   try {
