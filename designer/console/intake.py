@@ -10,7 +10,6 @@ import threading
 import time
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 from designer.console.messages import MAX_BYTES, Event, Source, State, Status, read_message, read_topic
 from designer.console.settings import Settings
@@ -30,19 +29,6 @@ class Stopped(Exception):
     """The console was told to stop while it held alarms that it could not store."""
 
 
-class _AtMostOnce(Connection):
-    """Subscribes at QoS 0, where a Connection asks for QoS 1."""
-
-    def _subscribe(self) -> None:
-        def answered(codes: list[Any]) -> None:
-            self.refused = [name for name, code in zip(self.filters, codes, strict=False) if code.is_failure]
-            self.ready = True
-            self._listener.on_subscribed()
-
-        assert self._link
-        self._answers[self._link.client.subscribe([(name, 0) for name in self.filters])[1]] = answered
-
-
 class _WithoutEcho(Notices):
     """Both connections come and go together, and the log need not say so twice."""
 
@@ -60,12 +46,14 @@ class Subscriber(Listener):
         self._prefix, self._store, self._stop, self._alarms = settings.prefix, store, stop, alarms
         self._writes: dict[Database, list[Write]] = {store.history: [], store.samples: []}
         self._unstored: dict[Database, str] = {}
-        identity = Identity(f"cusum-console{'' if alarms else '-live'}-{store.session}", persistent=alarms)
-        self._connection = (Connection if alarms else _AtMostOnce)(
-            settings.broker, identity, self, self.notices, max(MAX_BYTES.values())
-        )
         kinds = ["+/alarm"] if alarms else ["status", "+/state", "+/samples"]
-        self._connection.subscribe(f"{settings.prefix}/+/{kind}" for kind in kinds)
+        filters = tuple(f"{settings.prefix}/+/{kind}" for kind in kinds)
+        if alarms:
+            identity = Identity(f"cusum-console-{store.session}", persistent=True)
+        else:
+            identity = Identity(f"cusum-console-live-{store.session}", unqueued=filters)
+        self._connection = Connection(settings.broker, identity, self, self.notices, max(MAX_BYTES.values()))
+        self._connection.subscribe(filters)
 
     @property
     def connected(self) -> bool:

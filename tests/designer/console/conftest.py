@@ -7,6 +7,7 @@ from designer.console.parts import Console
 from designer.console.settings import read_settings
 from designer.console.web.app import create_app
 from tests.designer.console.consoles import Running, Webhook
+from tests.designer.console.plant import fit_pump
 
 
 @pytest.fixture
@@ -78,3 +79,8 @@ def make_bench(tmp_path):
 @pytest.fixture
 def bench(make_bench):
     return make_bench()
+
+
+@pytest.fixture(scope="session")
+def fitted(tmp_path_factory):
+    return fit_pump(tmp_path_factory.mktemp("fitted"))
