@@ -151,7 +151,8 @@ def _write(source: Source, kind: str, payload: bytes, now: float) -> Write:
     event, fields = read_message(Event, payload)
 
     def record(db: sqlite3.Connection) -> None:
-        if incidents.record(db, source, event, fields, now) and event.event == "raised":
+        incidents.record(db, source, event, fields, now)
+        if event.event == "raised":  # its state may have come first
             streams.review(db, source, now)
 
     return record

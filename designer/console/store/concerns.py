@@ -30,6 +30,7 @@ KINDS = {
     "offline": Kind("Offline devices", "Offline", "It is online again."),
     "warning": Kind("Warnings", "Warning", "Its warnings are gone."),
 }
+_HIDDEN_BY_OTHERS = ("unwatched", "unfamiliar", "warning")
 CONSOLE = Source("")  # no device has an empty name
 
 # Seconds before the page shows a concern of these kinds. A machine passes through unfamiliar conditions on
@@ -60,7 +61,8 @@ def update(db: Connection, source: Source, found: list[Concern], now: float, qui
             )
     for kind, old in before.items():
         db.execute("DELETE FROM concerns WHERE device = ? AND stream = ? AND kind = ?", (*source, kind))
-        if old["notified"] and not quietly and not found:  # one trouble in place of another is no relief
+        # Channels that are no longer listed as unwatched because the stream is silent are no relief.
+        if old["notified"] and not quietly and not (found and kind in _HIDDEN_BY_OTHERS):
             outbox.add(db, source, "resolved", KINDS[kind].resolved, now)
 
 

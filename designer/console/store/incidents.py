@@ -83,12 +83,14 @@ class Incident:
         }
 
 
-def record(db: Connection, source: Source, event: Event, fields: dict[str, Any], now: float) -> bool:
-    """Store an event, whose whole payload is `fields`, and queue its notification. False for a repeat."""
-    if by_id(db, event.id):
-        return False
+def record(db: Connection, source: Source, event: Event, fields: dict[str, Any], now: float) -> None:
+    """Store an event, whose whole payload is `fields`, and queue its notification."""
+    if known := by_id(db, event.id):
+        if known.ending == "lost" and known.source == source and not following(db, known):
+            # A device sends the `raised` of an open incident again, so it was given up too soon.
+            db.execute("UPDATE incidents SET ending = NULL WHERE number = ?", (known.number,))
+        return
     (_record_raised if event.event == "raised" else _record_cleared)(db, source, event, fields, now)
-    return True
 
 
 def _record_raised(db: Connection, source: Source, event: Event, fields: dict[str, Any], now: float) -> None:

@@ -10,6 +10,9 @@ from designer.console.store.database import Store
 
 MOST_INCIDENTS, MOST_INCIDENT_BYTES = 500_000, 500_000_000
 _STEP = 500  # rows
+# The oldest batch of the kind, spared or not, that takes more room.
+_NEXT_TO_GO = """SELECT number, device, stream, first, last, of_incident FROM batches
+    WHERE of_incident = (SELECT of_incident FROM totals ORDER BY bytes DESC) ORDER BY received LIMIT 1"""
 
 
 def trim_incidents(store: Store, oldest: float) -> bool:
@@ -38,19 +41,15 @@ def trim_samples(store: Store, oldest: float, most_bytes: int) -> bool:
         old = "SELECT number FROM batches WHERE of_incident IN (0, 1) AND received < ? LIMIT ?"
         if db.execute(f"DELETE FROM batches WHERE number IN ({old})", (oldest, _STEP)).rowcount:
             return True
-        if (excess := samples.size(db) - most_bytes) <= 0:
-            return False
-        spared = samples.size(db, of_incident=True) > most_bytes / 2
-        query = "SELECT number, device, stream, first, last, size FROM batches WHERE of_incident = ?"
-        rows = db.execute(f"{query} ORDER BY received LIMIT ?", (spared, _STEP)).fetchall()
-        for number, device, stream, first, last, size in rows:
+        for _ in range(_STEP):
+            if samples.size(db) <= most_bytes or not (batch := db.execute(_NEXT_TO_GO).fetchone()):
+                return False
+            number, device, stream, first, last, spared = batch
             if not spared and _near_incident(store, Source(device, stream), first, last):
                 db.execute("UPDATE batches SET of_incident = 1 WHERE number = ?", (number,))
-                continue
-            db.execute("DELETE FROM batches WHERE number = ?", (number,))
-            if (excess := excess - size) <= 0:
-                break
-    return excess > 0
+            else:
+                db.execute("DELETE FROM batches WHERE number = ?", (number,))
+    return True
 
 
 def _near_incident(store: Store, source: Source, first: float, last: float) -> bool:

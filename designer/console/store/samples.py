@@ -12,7 +12,6 @@ from edge_runtime.host.csv_cells import csv_line
 from edge_runtime.mqtt.shared_samples import Batch, decode
 from edge_runtime.times import rfc3339
 
-_ROW_BYTES = 100  # what SQLite needs for a batch, beside its payload and names
 _OF_STREAM = "FROM batches WHERE device = ? AND stream = ?"
 _CSV_ROWS = 500  # that go to the client at a time
 
@@ -44,7 +43,7 @@ class Stretch:
 
 def add(db: Connection, source: Source, batch: Batch, payload: bytes, now: float) -> None:
     """Store a batch, unless it is there already."""
-    times, size = batch.times, len(payload) + _ROW_BYTES + 2 * len(source.device + source.stream)
+    times, size = batch.times, len(payload)
     db.execute(
         "INSERT OR IGNORE INTO batches (device, stream, received, first, last, sample, samples, size, "
         "payload) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
@@ -149,10 +148,12 @@ def as_csv(db: Connection, wanted: Stretch) -> Iterator[str]:
     yield "".join(lines)
 
 
-def size(db: Connection, of_incident: bool | None = None) -> int:
-    """The bytes of all batches, or of those that have been spared for an incident, or of the others."""
-    query = "SELECT sum(bytes) FROM totals WHERE coalesce(?, of_incident) = of_incident"
-    return db.execute(query, (of_incident,)).fetchone()[0]
+def size(db: Connection) -> int:
+    """The bytes that the batches take in the file, with its indexes and its half-empty pages."""
+    pages, free, each = (
+        db.execute(f"PRAGMA {p}").fetchone()[0] for p in ("page_count", "freelist_count", "page_size")
+    )
+    return (pages - free) * each
 
 
 def any_of(db: Connection, source: Source) -> bool:

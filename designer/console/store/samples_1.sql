@@ -1,5 +1,5 @@
 CREATE TABLE batches (
-    number INTEGER PRIMARY KEY,
+    number INTEGER PRIMARY KEY AUTOINCREMENT,
     device TEXT NOT NULL,
     stream TEXT NOT NULL,
     received REAL NOT NULL,

@@ -136,7 +136,7 @@ def review(db: Connection, source: Source, now: float) -> None:
         return
     state, found = known.reported, []
     warnings = plain(" ".join(state.warnings))
-    if state.state == "alarm" and not incidents.open_on(db, source):
+    if (state.state == "alarm" or state.detectors) and not incidents.open_on(db, source):
         text = (
             f"Its device reports {', '.join(state.detectors) or 'an alarm'}, raised unheard by the console."
         )
@@ -148,7 +148,9 @@ def review(db: Connection, source: Source, now: float) -> None:
         text = warnings or "The recording never showed these conditions, so some detectors wait."
         found.append(Concern(source, "unfamiliar", now - lasted, text))
     elif state.state == "paused":
-        pass  # a machine that is switched off has no channel watched, as its user asked
+        # A machine that is switched off has no channel watched, as its user asked. Nor does that mend a dead
+        # sensor, which would otherwise be reported anew with each shift.
+        found += [known for known in concerns.of_source(db, source) if known.kind in ("unwatched", "warning")]
     elif state.unwatched:
         found.append(Concern(source, "unwatched", now, warnings or plain(", ".join(state.unwatched))))
     elif warnings:

@@ -10,6 +10,7 @@ by a deploy or an undo, and only while they are still as one of those two has th
 import json
 import os
 import shutil
+import signal
 import sqlite3
 import subprocess
 import sys
@@ -219,7 +220,8 @@ class Teacher:
             while child.poll() is None and time.monotonic() < deadline:
                 if self._stop.wait(0.1) or self._status(lesson) == "discarded":
                     break
-            child.kill()
+            if child.poll() is None:
+                os.killpg(child.pid, signal.SIGKILL)  # with any solver that it has started
         if self._status(lesson) == "discarded":
             shutil.rmtree(folder, ignore_errors=True)
             return False

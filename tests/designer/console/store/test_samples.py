@@ -63,17 +63,18 @@ def test_a_long_incident_shows_its_beginning_and_its_end(bench):
 
 
 def test_the_oldest_go_first_but_not_those_of_an_incident(bench):
-    bench.hear("gw/pump/samples", *(batch(first, 100) for first in range(1, 5000, 100)))
-    bench.alarms(raised(1000), cleared(raised(1000), 1100))
+    bench.hear("gw/pump/samples", *(batch(first, 100) for first in range(1, 20_000, 100)))
+    bench.alarms(raised(1000), cleared(raised(1000), 4000))
     db = bench.store.samples.db
     room = samples.size(db) // 2
     while retention.trim_samples(bench.store, 0, room):
         pass
     assert 0.9 * room < samples.size(db) <= room
-    assert {*range(800, 1300), *range(4000, 5001)} <= set(kept(bench))
-    assert not {1, 2000} & set(kept(bench))
+    assert {*range(800, 4200), *range(16_000, 20_001)} <= set(kept(bench))
+    assert not {1, 6000} & set(kept(bench))
     while retention.trim_samples(bench.store, 0, room // 5):  # those of incidents get only half of the room
         pass
-    assert samples.size(db) <= room // 5 and 5000 in kept(bench)
+    assert samples.size(db) <= room // 5 and 20_000 in kept(bench) and 800 not in kept(bench)
     retention.trim_samples(bench.store, time.time() + 1, room)
-    assert (kept(bench), samples.size(db)) == ([], 0)
+    assert kept(bench) == []
+    assert not retention.trim_samples(bench.store, 0, 1)  # less than the empty file takes

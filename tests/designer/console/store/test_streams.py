@@ -98,3 +98,20 @@ def test_what_happened_unheard_is_made_up_for(bench):
     listed = {(*stream.source, stream.state) for stream in streams.listed(bench.db)}
     assert listed == {("gw", "pump", "ok"), ("cut", "removed", "ok"), ("lost", "removed", "offline")}
     assert bench.incidents()[0]["ending"] == "lost"
+
+
+def test_a_dead_sensor_is_told_once_however_often_the_machine_stops(bench):
+    dead, off = state(unwatched=["flow"]), state("paused", unwatched=["flow", "pressure"])
+    for report in (state("stale"), dead, off, dead, off, state()):
+        bench.hear("gw/pump/state", report)
+        concerns.notify_lasting(bench.db, 300, time.time() + 301)
+    assert [kind for kind, _ in bench.notifications()] == ["silent", "resolved", "unwatched", "resolved"]
+
+
+def test_an_incident_of_a_forgotten_device_opens_again_when_it_is_resent(bench):
+    bench.alarms(raised())
+    bench.hear("gw/status", OFFLINE)
+    bench.web.post("/api/retire", json={"device": "gw"})
+    assert bench.incidents()[0]["ending"] == "lost"
+    bench.alarms(raised())
+    assert bench.incidents()[0]["ending"] is None
