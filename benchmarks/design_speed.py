@@ -27,7 +27,7 @@ COMMAND = [sys.executable, "-c", "from designer.cli import main; main()", "compi
 
 
 def papers_program(channels: int) -> cp.Problem:
-    """The saddle problem for the first covariance set. Both means are zero, and the normal side has δ = 0."""
+    """The paper's equation 14 for its first covariance set. Both means are zero, and normally δ = 0."""
     low, high = first_covariance_set(channels)["points"]
     identity, axes = np.eye(channels), np.linalg.eigh(high)[1]
     spectra = np.array([np.diagonal(axes.T @ corner @ axes) for corner in (low, high)])
@@ -90,6 +90,7 @@ def toml(value: object, folder: Path) -> str:
 
 
 def processor_seconds() -> float:
+    """Of this process and of its children that have ended."""
     usages = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
     return sum(usage.ru_utime + usage.ru_stime for usage in usages)
 

@@ -9,6 +9,7 @@ ARL = 5000
 
 
 def ball(norm: object, center: object, radius: float) -> dict:
+    """A ball, as a spec writes it."""
     return {"set": "ball", "norm": norm, "center": center, "radius": radius}
 
 
@@ -19,6 +20,7 @@ def correlated(strength: float, channels: int = CHANNELS) -> Array:
 
 
 def first_covariance_set(channels: int = CHANNELS) -> dict:
+    """I + sV for s from 0.5 to 1."""
     return {"set": "hull", "points": [correlated(0.5, channels), correlated(1, channels)]}
 
 

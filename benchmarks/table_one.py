@@ -1,4 +1,8 @@
-"""python -m benchmarks.table_one [TRIALS]: the paper's Table I, simulated through Monitor."""
+"""python -m benchmarks.table_one [TRIALS]: the paper's Table I, simulated through Monitor.
+
+Each of its four examples gets the classic CUSUM and our detectors at the same ARL. docs/paper.md has the
+results.
+"""
 
 import math
 import sys
@@ -25,6 +29,8 @@ GUESSES = 200  # of the classic CUSUM, where the paper has it guess at random
 
 @dataclass(frozen=True)
 class Example:
+    """One column of the table, with the paper's own figures."""
+
     title: str
     change: dict
     draw: Callable[[np.random.Generator], Member]  # the true distribution after the change
@@ -34,10 +40,12 @@ class Example:
 
 
 def shifted(rng: np.random.Generator) -> Member:
+    """The true distribution of a trial in the two examples of a mean."""
     return NORMAL._replace(mean=rng.uniform(0.1, 0.5, CHANNELS))
 
 
 def examples() -> list[Example]:
+    """As the paper's section on numerical examples states them."""
     guessing = np.random.default_rng(0)
     return [
         Example("Mean, ℓ₁", {"mean": ball(1, 1, 27)}, shifted, [{"mean": 1}], (7.6, 2.3), (32.2, 30.1)),
@@ -89,6 +97,7 @@ def delays(artifacts: list[Artifact], example: Example, trials: int) -> Array:
 
 
 def computed_arl(artifact: Artifact) -> float:
+    """From the artifact's own numbers, by the run-length equation."""
     detector = artifact.detectors[0]
     return run_length(Increment(*artifact.expanded(detector)).distribution(NORMAL), detector.b)
 
@@ -106,6 +115,7 @@ def simulated_arls(groups: list[list[Artifact]], samples: int) -> list[str]:
 
 
 def print_rows(example: Example, trials: int) -> None:
+    """One row for each detector."""
     rows = {
         "classic": ([compiled(guess) for guess in example.guesses], example.classic_in_paper),
         "`hellinger`": ([compiled(example.change, "hellinger")], example.robust_in_paper),
@@ -128,6 +138,8 @@ def print_rows(example: Example, trials: int) -> None:
 
 
 def arl_at_the_papers_delay(example: Example, trials: int) -> float:
+    """The target at which our `hellinger` is as quick as the paper reports."""
+
     def excess(log_arl: float) -> float:
         artifact = compiled(example.change, "hellinger", arl=math.exp(log_arl))
         return delays([artifact], example, trials).mean() - example.robust_in_paper[0]

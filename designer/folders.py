@@ -6,6 +6,7 @@ from edge_runtime.errors import CusumError
 
 
 def make_folder(folder: Path) -> Path:
+    """Make `folder` and its parents if need be, and return it. Raises CusumError if that cannot be done."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -1,4 +1,8 @@
-"""Progress of long work, on standard error. Silent unless a command has switched it on."""
+"""Progress of long work, on standard error. Silent unless a command has switched it on.
+
+Any code may mark a `stage`, without knowing who watches. A terminal then gets bars, a log gets a line now and
+then, and a program that uses the library gets nothing.
+"""
 
 import sys
 import threading
@@ -46,7 +50,12 @@ def showing_progress() -> Iterator[None]:
 
 @contextmanager
 def stage(description: str, total: float | None = None) -> Iterator[Callable[[float], None]]:
-    """One piece of work. Call the yielded function with each further amount done, out of `total`."""
+    """One piece of work. Call the yielded function with each further amount done, out of `total`.
+
+    >>> with stage("Reading", total=2) as advance:
+    ...     advance(1)
+    ...     advance(1)
+    """
     display = _display.get()
     if display is None:
         yield lambda amount: None

@@ -1,4 +1,4 @@
-"""`cusum-design compile`."""
+"""`cusum-design compile`: design a spec's detectors, save the artifact, and print what it promises."""
 
 from pathlib import Path
 

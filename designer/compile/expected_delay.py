@@ -1,4 +1,8 @@
-"""How fast a change is found: its hardest case, in the user's words."""
+"""How fast a change is found, with its hardest case in the user's words and units.
+
+The hardest case is a pair of Gaussian distributions. A reader is told only what differs most between them, on
+the channels that the detector reads: levels, standard deviations or a correlation.
+"""
 
 import math
 from functools import partial
@@ -27,7 +31,7 @@ def expected_delay(name: str, found: DetectorDesign, problem: Problem) -> Expect
 
 
 def _in_words(g: Increment, before: Member, after: Member, problem: Problem) -> str:
-    """What differs between the two distributions, on the channels that the detector reads."""
+    """What differs between the two members, on the channels that the detector reads."""
     read = g.h != 0 if g.H is None else (g.h != 0) | g.H.any(axis=0)
     shift = np.abs(after.mean - before.mean) * read
     noise = []
@@ -56,6 +60,7 @@ def _noise_phrase(before: Array, after: Array, read: NDArray[np.bool_], problem:
 
 
 def _phrase(subject: str, channels: tuple[str, ...], moved: Array, before: Array, after: Array) -> list[str]:
+    """The channels that moved most. `subject` has a place for the first one's name."""
     order = [i for i in np.argsort(-moved.round(4), kind="stable") if moved[i] > max(moved.max() / 20, 1e-6)]
     if not order:
         return []

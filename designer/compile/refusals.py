@@ -1,4 +1,8 @@
-"""Why a change has no sound detector, and the nearest spec that has one."""
+"""Why a change has no sound detector, and the nearest spec that has one.
+
+`designer.robust` only says that it found none. The cause is found here by trying simpler problems, such as
+the same covariances with known means, or narrower sets of means.
+"""
 
 import numpy as np
 
@@ -90,6 +94,8 @@ def _about_covariances(problem: Problem, changed: Family, method: str) -> str:
 
 
 def _narrower(normal: Family, changed: Family, method: str) -> str:
+    """How far the sets of means must shrink about their centers, if that is quick to try."""
+
     def narrowed(family: Family, share: float) -> Family:
         center = family.means.center
         means = family.means.standardised(center * (1 - 1 / share), np.full(len(center), 1 / share))

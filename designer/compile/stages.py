@@ -1,4 +1,7 @@
-"""From a spec to an artifact: the stages in order."""
+"""From a spec to an artifact: the stages in order.
+
+file → Spec (keys checked) → Problem (sets, in standard coordinates) → a detector for each change → Design
+"""
 
 import os
 from dataclasses import replace
@@ -27,7 +30,27 @@ _SHARED = (
 
 
 def compile_spec(spec: Spec | str | os.PathLike[str]) -> Design:
-    """Design the detectors of a spec, or of the spec file at a path. Mistakes raise CusumError."""
+    """Design the detectors of a spec. Mistakes raise CusumError.
+
+    Args:
+        spec: A `Spec`, or the path of a spec file, whether written by hand or by `fit`.
+
+    The result has the `artifact` for the device, `outlooks` with the expected delay of each change, and
+    `notes`.
+
+    >>> design = compile_spec(
+    ...     Spec(
+    ...         name="pump",
+    ...         channels=["flow"],
+    ...         false_alarms={"arl": 100_000},
+    ...         normal={"mean": 32, "covariance": 0.25},
+    ...         change=[{"name": "flow-drop", "mean": {"set": "box", "upper": 31}}],
+    ...     )
+    ... )
+    >>> (drop,) = design.outlooks
+    >>> design.artifact.guarantee.kind, drop.smallest, round(drop.delay, 1)
+    ('exact', 'flow goes from 32 to 31', 5.7)
+    """
     if isinstance(spec, Spec):
         return _compile(spec, Path())
     path, notes = Path(spec), list[str]()

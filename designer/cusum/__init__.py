@@ -1,1 +1,5 @@
-"""One CUSUM in isolation: the distribution of its increment, and its mean run length."""
+"""One CUSUM in isolation, with independent increments from one distribution.
+
+`distributions` gives the tails of an increment, `run_length` the mean time to an alarm and the threshold for
+a target, and `caps` the threshold that suits a cap on each step.
+"""

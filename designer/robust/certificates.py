@@ -1,4 +1,9 @@
-"""Bounds over a whole family, computed from an increment's final numbers and nothing that found them."""
+"""Bounds on an increment's moments that hold over a whole family.
+
+They are worked out from the increment's final numbers and the sets' support functions, and use nothing of the
+search that found it. So a solver's error can cost delay, but never the promise. docs/guarantee.md has the
+argument ("The solver is not trusted").
+"""
 
 import math
 
@@ -6,7 +11,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from designer.robust.increment import Increment
-from designer.robust.matrices import is_semidefinite, root, symmetric
+from designer.robust.matrices import is_semidefinite, product, root, symmetric
 from designer.robust.sets.eigenvalue_bounds import majorant
 from designer.robust.sets.family import Family
 from designer.robust.sets.quadratic_maximum import quadratic_maximum
@@ -14,13 +19,16 @@ from edge_runtime.arrays import Array
 
 
 def greatest_mean(g: Increment, family: Family) -> float:
-    """At least E g, for every member."""
+    """At least E g = g(μ) + ½ tr HΘ, for every member N(μ, Θ)."""
     noise = 0.0 if g.H is None else family.covariances.support(g.H).bound / 2
     return g.offset + quadratic_maximum(family.means, g.H, g.h).bound + noise
 
 
 def log_mgf(g: Increment, family: Family) -> float:
-    """At least log E exp(g), for every member. The noise that all members share is integrated exactly."""
+    """At least log E exp(g), the log moment-generating function at 1, for every member.
+
+    Noise that all members share is integrated exactly, and only the rest is bounded.
+    """
     if g.H is None or family.covariances.known:
         return _bound(g, family, None)
     if family.covariances.corners and is_semidefinite(g.H):  # then it is convex in the covariance
@@ -28,11 +36,18 @@ def log_mgf(g: Increment, family: Family) -> float:
     lower_bound = family.covariances.lower_bound
     shared = np.isfinite(lower_bound).all() and is_semidefinite(lower_bound)
     bound = _bound(g, family, lower_bound if shared else None)
-    return min(bound, _by_spectrum(g, family)) if family.covariances.narrow and bound < math.inf else bound
+    return (
+        min(bound, _by_spectrum(g, family))
+        if family.covariances.has_eigenvalue_bounds and bound < math.inf
+        else bound
+    )
 
 
 def paper_bound(g: Increment, family: Family) -> float:
-    """The paper's Φ, which is also at least log E exp(g)."""
+    """The paper's Φ (equation 12) at its greatest over the covariances. It too is at least log E exp(g).
+
+    Its term in δ is δ(2 + δ) ‖A‖²_F / (2 (1 − ‖A‖)), for A = Θ*^½ H Θ*^½.
+    """
     delta, bound = family.covariances.delta, _bound(g, family, None)
     if g.H is None or not delta:
         return bound
@@ -42,10 +57,12 @@ def paper_bound(g: Increment, family: Family) -> float:
 
 
 def _bound(g: Increment, family: Family, shared: Array | None) -> float:
-    """Φ without its δ term, which is not needed.
+    """Φ without its δ term, which is not needed. `shared` is a matrix below every covariance.
 
     Adding noise to bring a covariance up to Θ* spreads g about its mean, and by Jensen's inequality that can
-    only raise E exp(g − E g). `shared` is a matrix below every covariance.
+    only raise E exp(g − E g). So
+
+        log E_Θ exp g ≤ log E_Θ* exp g + ½ tr H(Θ − Θ*)
     """
     covariances = family.covariances
     if g.H is None:
@@ -58,14 +75,19 @@ def _bound(g: Increment, family: Family, shared: Array | None) -> float:
 
 
 def _by_spectrum(g: Increment, family: Family) -> float:
-    """Of log E exp(g), the determinant's part is Schur-convex in the weights, and the rest grows with Θ."""
+    """A bound from the weights w of g's χ² terms, for sets that lie far below their Θ*.
+
+    In log E exp(g), the part −½ Σ log(1 − wᵢ) is Schur-convex and increasing, so weights that majorise every
+    member's bound it. The rest grows with Θ, and is taken at Θ*.
+    """
     assert g.H is not None
     upper_bound = family.covariances.upper_bound
-    weights, wary = majorant(family.covariances, g.H), g.principal(upper_bound)[0]
+    weights, at_bound = majorant(family.covariances, g.H), g.principal(upper_bound)[0]
     if weights.max(initial=0) >= 1:
         return math.inf
     return (
-        _at_covariance(g, family, upper_bound) + float(np.log1p(-wary).sum() - np.log1p(-weights).sum()) / 2
+        _at_covariance(g, family, upper_bound)
+        + float(np.log1p(-at_bound).sum() - np.log1p(-weights).sum()) / 2
     )
 
 
@@ -75,11 +97,16 @@ def _at_covariance(g: Increment, family: Family, covariance: Array) -> float:
 
 
 def smoothed(g: Increment, covariance: Array) -> Increment | None:
-    """The quadratic z ↦ log E exp g(z + noise), for Gaussian noise of this covariance. None if infinite."""
+    """The quadratic z ↦ log E exp g(z + noise), for Gaussian noise of this covariance. None if infinite.
+
+    Completing the square in the Gaussian integral gives, with s = Hz + h and Θ the covariance,
+
+        g(z) + ½ sᵀ(Θ⁻¹ − H)⁻¹ s − ½ log det(I − ΘH)
+    """
     assert g.H is not None
     factor = root(covariance)
     try:
-        room = np.linalg.cholesky(np.eye(len(factor)) - factor.T @ g.H @ factor)
+        room = np.linalg.cholesky(np.eye(len(factor)) - product(factor.T, g.H, factor))
     except np.linalg.LinAlgError:
         return None
     slopes = solve_triangular(room, factor.T @ np.column_stack([g.H, g.h]), lower=True)

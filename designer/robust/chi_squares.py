@@ -1,6 +1,9 @@
-"""A quadratic increment as a sum of independent squares, and distributions that cover it over a family.
+"""A quadratic increment as a sum of independent χ² terms, and distributions that cover it over a family.
 
-docs/guarantee.md has the proofs.
+In the right axes each term depends on one coordinate, so each can be put at its own worst: a term with a
+positive weight at the greatest variance and the furthest mean, and one with a negative weight at the least
+variance and the nearest mean. docs/guarantee.md has the proofs, in the table under "From one distribution to
+a set".
 """
 
 import math
@@ -21,9 +24,10 @@ _SAME = 1e-9
 
 
 class ChiSquareSum:
-    """g = level + linearᵀx + ½ Σ ±(formᵢᵀ(x − vertex))², in terms that are independent under Θ*.
+    """g = level + linearᵀx + ½ Σ ±(formᵢᵀ(x − vertex))², in terms that are independent under the family's Θ*.
 
-    Under Θ* a term is ½ weight · z² + a · z + a constant, where the slope a depends on the mean.
+    Under Θ* a term is ½ weight · z² + a · z + a constant, for a standard normal z. The slope a depends on the
+    mean, and vanishes at the vertex, where the term is a central χ².
     """
 
     def __init__(self, g: Increment, family: Family) -> None:
@@ -32,7 +36,7 @@ class ChiSquareSum:
         self.weights, self._axes = g.principal(family.covariances.upper_bound)
         self._curved = self.weights != 0
         axes, weights = self._axes[:, self._curved], self.weights[self._curved]
-        self._forms, self._rising = g.H @ axes / np.sqrt(np.abs(weights)), weights > 0
+        self._forms, self._positive = g.H @ axes / np.sqrt(np.abs(weights)), weights > 0
         self._vertex = -axes @ (g.h @ axes / weights)
         linear = g.slope(self._vertex)
         self._linear = np.where(np.abs(linear) > _SAME * np.abs(g.h).max(), linear, 0)
@@ -42,12 +46,12 @@ class ChiSquareSum:
             self.weights, self._axes = self.weights * share, self._axes * math.sqrt(share)
 
     @property
-    def falls(self) -> bool:
-        """Whether any square has a negative weight."""
-        return not self._rising.all()
+    def has_negative(self) -> bool:
+        """Whether any term has a negative weight."""
+        return not self._positive.all()
 
     def slopes(self, greatest: NDArray[np.bool_]) -> Array:
-        """The greatest or least size of each slope. Of axes with one weight, only the norm counts."""
+        """The greatest size of each slope where `greatest`, else the least. Equal weights share one norm."""
         weights, slopes = self.weights, np.zeros(len(self.weights))
         for group in np.split(np.arange(len(weights)), np.flatnonzero(_starts(weights))[1:]):
             sign = 1 if greatest[group[0]] else -1
@@ -55,27 +59,39 @@ class ChiSquareSum:
         return slopes
 
     def over_means(self) -> Distribution | None:
-        """With a known covariance, each square is stochastically ordered by its distance from the vertex."""
+        """A stochastic bound where the covariance is known.
+
+        A noncentral χ² grows stochastically with the distance of its mean from the vertex.
+        """
         weights, slopes, curved = self.weights, self.slopes(self.weights >= 0), self._curved
         level = self._level + self._family.means.support(self._linear).bound
         mean = level + float((slopes[curved] ** 2 / weights[curved] + weights[curved]).sum()) / 2
         return Distribution(mean, weights, slopes) if math.isfinite(mean) else None
 
     def over_covariances(self) -> Distribution | None:
-        """Centred squares rise with Θ* and fall with the lower_bound."""
-        if not self._centrable:
-            return self._near_centre()
-        least = self._least_falling()
-        centred = self._centred(np.append(self.weights[self.weights > 0], least))
-        return centred if self._rising.any() else min(centred, self._off_centre(least), key=lambda x: x.mean)
+        """A stochastic bound where the covariance is uncertain, if one is known.
+
+        Central terms have their greatest positive weights at Θ* and their least negative ones at the set's
+        lower bound, by Ostrowski's theorem (Horn and Johnson, Matrix Analysis, section 4.5).
+        """
+        if not self._largest_at_vertex:
+            return self._near_center()
+        least = self._least_negative()
+        central = self._central(np.append(self.weights[self.weights > 0], least))
+        return (
+            central if self._positive.any() else min(central, self._off_center(least), key=lambda x: x.mean)
+        )
 
     def majorising(self) -> Distribution | None:
-        """Weights that majorise every member's, with all the means' distance on the heaviest square."""
-        if not self._centrable and (self._linear.any() or self.falls):
+        """A bound in the increasing convex order, from weights that majorise every member's.
+
+        All of the means' distance from the vertex is put on the heaviest term, where it spreads g most.
+        """
+        if not self._largest_at_vertex and (self._linear.any() or self.has_negative):
             return None
         weights = majorant(self._family.covariances, self._H)
-        if self._centrable:
-            return self._centred(weights)
+        if self._largest_at_vertex:
+            return self._central(weights)
         squared, slopes = self._squared_distance(np.flatnonzero(self._curved)), np.zeros(len(weights))
         slopes[weights.argmax()] = math.sqrt(weights.max() * squared)
         return Distribution(self._level + (float(weights.sum()) + squared) / 2, weights, slopes)
@@ -91,46 +107,48 @@ class ChiSquareSum:
                 slopes[axes] = np.sqrt(np.diff(distances, prepend=0) * sizes)
         return slopes
 
-    def without_falling(self) -> tuple[Increment, Array]:
-        """g less its falling squares, and the weights of centred ones that are larger given the rest."""
-        falling, rising = self._forms[:, ~self._rising], self._forms[:, self._rising]
-        along = self._vertex @ falling
-        H, h = rising @ rising.T, self._linear - rising @ (self._vertex @ rising)
-        rest = Increment(h, H if rising.size else None, self._g.offset + float(along @ along) / 2)
-        given = np.column_stack([rising, self._linear / (np.linalg.norm(self._linear) or 1)])
-        lower_bound, count = self._lower_bound(np.column_stack([falling, given])), falling.shape[1]
+    def without_negative(self) -> tuple[Increment, Array]:
+        """g less its negative terms, and the weights of central ones that are stochastically larger.
+
+        By Anderson's inequality a square is least when centred and at its least variance. That must hold
+        given the other terms, so the variance is the conditional one, a Schur complement.
+        """
+        negative, positive = self._forms[:, ~self._positive], self._forms[:, self._positive]
+        along = self._vertex @ negative
+        H, h = positive @ positive.T, self._linear - positive @ (self._vertex @ positive)
+        rest = Increment(h, H if positive.size else None, self._g.offset + float(along @ along) / 2)
+        given = np.column_stack([positive, self._linear / (np.linalg.norm(self._linear) or 1)])
+        least, count = self._lower_bound(np.column_stack([negative, given])), negative.shape[1]
         explained = (
-            lower_bound[:count, count:]
-            @ np.linalg.pinv(lower_bound[count:, count:], 1e-14)
-            @ lower_bound[count:, :count]
+            least[:count, count:] @ np.linalg.pinv(least[count:, count:], 1e-14) @ least[count:, :count]
         )
-        return rest, -np.linalg.eigvalsh(lower_bound[:count, :count] - explained).clip(0)
+        return rest, -np.linalg.eigvalsh(least[:count, :count] - explained).clip(0)
 
     @cached_property
-    def _centrable(self) -> bool:
-        """Whether g is largest with the mean at the vertex: the mean is there, or all squares fall."""
+    def _largest_at_vertex(self) -> bool:
+        """Whether g is largest with the mean at the vertex: the mean is there, or no weight is positive."""
         if self._linear.any():
             return False
-        return not self._rising.any() or bool(self.slopes(self._curved).max() <= 100 * _SAME)
+        return not self._positive.any() or bool(self.slopes(self._curved).max() <= 100 * _SAME)
 
-    def _centred(self, weights: Array) -> Distribution:
+    def _central(self, weights: Array) -> Distribution:
         return Distribution(self._level + float(weights.sum()) / 2, weights, 0 * weights)
 
-    def _least_falling(self) -> Array:
-        factor, signs = root(self._lower_bound(self._forms)), np.where(self._rising, 1, -1)
+    def _least_negative(self) -> Array:
+        factor, signs = root(self._lower_bound(self._forms)), np.where(self._positive, 1, -1)
         return np.linalg.eigvalsh((factor.T * signs) @ factor).clip(None, 0)
 
-    def _off_centre(self, weights: Array) -> Distribution:
-        """If all squares fall, the means' distance from the vertex counts too, up to a standard deviation."""
+    def _off_center(self, weights: Array) -> Distribution:
+        """With no positive weight, the means' distance from the vertex counts, up to a standard deviation."""
         weights = np.append(weights[1:], weights[-1])
         top = self._g.offset + quadratic_maximum(self._family.means, self._H, self._g.h).bound
         squared = float(np.clip(2 * (self._level - top), 0, -weights[-1]))
         slopes = np.append(0 * weights[1:], math.sqrt(-weights[-1] * squared))
         return Distribution(self._level + (float(weights.sum()) - squared) / 2, weights, slopes)
 
-    def _near_centre(self) -> Distribution | None:
-        """A rising square still rises with its variance while its mean is within a standard deviation."""
-        if self._linear.any() or self.falls:
+    def _near_center(self) -> Distribution | None:
+        """(m + σz)² still grows stochastically with σ while |m| ≤ σ, so Θ* is the worst for such means."""
+        if self._linear.any() or self.has_negative:
             return None
         squared = self._squared_distance(np.flatnonzero(self._curved))
         if squared > np.linalg.eigvalsh(self._lower_bound(self._forms))[0]:
@@ -155,16 +173,12 @@ class ChiSquareSum:
     def _lower_bound(self, forms: Array) -> Array:
         """Below the covariance of formsᵀx, for every member."""
         covariances, used = self._family.covariances, forms.any(axis=0)
-        lower_bound: Array
+        least: Array
         if used.sum() == 1:
-            lower_bound = np.diag(used * -covariances.support(-forms @ forms.T).bound)
+            least = np.diag(used * -covariances.support(-forms @ forms.T).bound)
         else:
-            lower_bound = symmetric(forms.T @ covariances.lower_bound @ forms)
-        return (
-            lower_bound
-            if np.isfinite(lower_bound).all() and is_semidefinite(lower_bound)
-            else np.zeros(lower_bound.shape)
-        )
+            least = symmetric(forms.T @ covariances.lower_bound @ forms)
+        return least if np.isfinite(least).all() and is_semidefinite(least) else np.zeros(least.shape)
 
     def _extreme_square(self, axes: Array, sign: int) -> float:
         """At least the greatest of sign · ‖axesᵀ(H mean + h)‖²."""

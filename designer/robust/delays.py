@@ -14,6 +14,7 @@ import math
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
 from scipy.optimize import minimize_scalar
 
 from designer.cusum.caps import WORTH, cap_for, longest_delay, quickest_threshold
@@ -27,6 +28,7 @@ from designer.robust.stochastic_bounds import stochastic_bound
 _ATTAINED = 1.001  # a bound that a member comes this near to is the truth
 _SLOWER = 1.005  # a member that is not this much slower is not worth a step
 _MOST_STEPS = 6
+_MOST_PROBES = 16
 _MOST_ROUNDS = 4
 
 
@@ -125,15 +127,33 @@ class DelaySearch:
             seen[share] = run_length(distribution.roughly, b, cap), distribution, member
             return -seen[share][0]
 
-        at_start, near, at_end = seen[0][0], -quickness(0.25), -quickness(1)
-        # A parabola through the three shows whether there may be a peak between them.
-        bend = ((at_end - at_start) - (near - at_start) / 0.25) / 0.75
-        slope = at_end - at_start - bend
-        if 0 < slope < -2 * bend and at_start - slope**2 / (4 * bend) > _SLOWER * max(at_start, at_end):
-            minimize_scalar(quickness, bounds=(0, 1), options={"xatol": 0.05})
+        quickness(1)
+        for share in 0.25 ** np.arange(1, _MOST_PROBES):  # a wide set can have its peak very near the start
+            quickness(share)
+            if _alike(origin, seen[share][1]):
+                break
+        if bounds := _around_peak({share: each[0] for share, each in seen.items()}):
+            minimize_scalar(quickness, bounds=bounds, options={"xatol": 0.05 * (bounds[1] - bounds[0])})
         _, distribution, member = max(seen.values(), key=lambda each: each[0])
         self._tried.setdefault(distribution, member)
         return distribution
+
+
+def _alike(one: Distribution, other: Distribution) -> bool:
+    """Whether the mean and the spread differ by so little that the delay is about a parabola between."""
+    apart = abs(one.mean - other.mean) + abs(one.deviation() - other.deviation())
+    return apart < 0.5 * (one.mean + one.deviation())
+
+
+def _around_peak(values: dict[float, float]) -> tuple[float, float] | None:
+    """The points on both sides of the greatest value, if a parabola through those three rises higher."""
+    places = sorted(values)
+    middle = min(max(places.index(max(places, key=values.__getitem__)), 1), len(places) - 2)
+    low, _, high = three = places[middle - 1 : middle + 2]
+    parabola = np.polynomial.Polynomial.fit(three, [values[place] for place in three], 2)
+    return (
+        (low, high) if parabola(np.linspace(low, high, 20)).max() > _SLOWER * max(values.values()) else None
+    )
 
 
 def _exchange_rate(distribution: Distribution, b: float, cap: float | None) -> float:

@@ -3,7 +3,7 @@
     normal, changed ─solve→ certified increment ─set_threshold→ b, cap, clearing level, delay
 
 `design_detector` takes both steps. All is in standard coordinates, and nothing here knows of specs,
-channel names or units. cvxpy is imported only for sets that have no closed form.
+channel names or units. cvxpy is imported only for problems that have no closed form.
 """
 
 from dataclasses import dataclass
@@ -96,12 +96,11 @@ def design_detector(
     >>> found.g.h.tolist(), found.g.offset, round(found.b, 2), round(found.delay, 2), found.exact
     ([1.0], -0.5, 4.0, 8.38, True)
     """
-    return set_threshold(
-        solve(normal, changed, method), normal, changed, arl, min_samples, analytic=analytic, rough=rough
-    )
+    solution = solve(normal, changed, method, rough=rough)
+    return set_threshold(solution, normal, changed, arl, min_samples, analytic=analytic, rough=rough)
 
 
-def solve(normal: Family, changed: Family, method: str = "kl") -> Solution:
+def solve(normal: Family, changed: Family, method: str = "kl", *, rough: bool = True) -> Solution:
     """A certified increment, which does not depend on the ARL. Raises NoDetector.
 
     Args:
@@ -109,6 +108,8 @@ def solve(normal: Family, changed: Family, method: str = "kl") -> Solution:
         changed: Those to be found. The increment is affine if they have the very `Covariances` object
             of `normal`, or the same known covariance; otherwise it is quadratic.
         method: "kl" for the greatest least drift after the change, or "hellinger" for the paper's detector.
+        rough: Spare the semidefinite program where `kl` can. The increment is certified all the same, but
+            where means are uncertain a better one may exist.
     """
     if normal.covariances.same_as(changed.covariances):
         if not (solution := design_affine(normal, changed, method)):
@@ -117,7 +118,7 @@ def solve(normal: Family, changed: Family, method: str = "kl") -> Solution:
         raise NoDetector("too many channels")
     elif method == "hellinger" and not changed.covariances.bounded:
         raise NoDetector("unbounded")
-    elif not (solution := design_quadratic(normal, changed, method)):
+    elif not (solution := design_quadratic(normal, changed, method, rough)):
         raise NoDetector("covariances")
     if not abs(solution.g.offset) <= FURTHEST**2:
         raise NoDetector("too far")
@@ -152,7 +153,7 @@ def set_threshold(
     if min_samples > 1:
         needed, b = _capped_threshold(None if analytic else alarms, delays, arl, uncapped.b, min_samples)
     cap = cap_for(b, min_samples)
-    (before, worst_arl), after = alarms.worst(b, cap), delays.slowest(b, cap)
+    (before, least_arl), after = alarms.least_arl(b, cap), delays.slowest(b, cap)
     delay, raising_times, clearing_times = delays.delay(after, b, cap), None, None
     if cap:
         raising_times = longest_delay(delays.contenders, uncapped.b, 1), delay
@@ -171,7 +172,7 @@ def set_threshold(
         cap_for(clear, min_samples),
         exact=not analytic and alarms.attains(arl, b, cap),
         steady=uncapped.steady,
-        slack=worst_arl / arl,
+        slack=least_arl / arl,
         before=before,
         after=after,
         delay=delay,
@@ -229,5 +230,5 @@ def _capped_clearing(
 
 def _moved(g: Increment, member: Member, mean: Array) -> Member:
     """Many means may be equally hard. The least favourable pair reads best, if it is one of them."""
-    same = abs(g.h @ (mean - member.mean)) <= 1e-5 * 2 * abs(g.distribution(member).mean)
+    same = abs(g.h @ (mean - member.mean)) <= 2e-5 * abs(g.distribution(member).mean)
     return member._replace(mean=mean) if same else member

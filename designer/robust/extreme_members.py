@@ -68,7 +68,7 @@ def traded(g: Increment, family: Family, start: Member, rate: float) -> Member:
 def heavy_tailed_members(g: Increment, family: Family, start: Member) -> Iterator[Member]:
     """False alarms come from the far tail of g. These members put their variance where that is heaviest."""
     covariances, few = family.covariances, len(g.h) <= _MOST_CLIMBED
-    if g.H is None or not covariances.narrow or not (family.projectable or few):
+    if g.H is None or not covariances.has_eigenvalue_bounds or not (family.projectable or few):
         return
     steepest = g.H @ g.principal(covariances.upper_bound)[1][:, -1]
     for covariance in (start.covariance, covariances.support(np.outer(steepest, steepest)).member):

@@ -1,7 +1,11 @@
-"""Functions of symmetric matrices."""
+"""Functions of symmetric matrices.
+
+Channels can differ in size by many powers of ten, so whatever compares an eigenvalue with zero first divides
+the matrix by the roots of its diagonal. Diagonal matrices are common, and get short cuts.
+"""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.linalg import cho_solve, solve_triangular
@@ -12,10 +16,12 @@ ROUNDING = 1e-10  # an eigenvalue of a matrix with unit diagonal that is this sm
 
 
 def is_diagonal(matrix: Array) -> bool:
+    """Whether every entry off the diagonal is exactly zero."""
     return np.count_nonzero(matrix) == np.count_nonzero(np.diagonal(matrix))
 
 
 def symmetric(matrix: Array) -> Array:
+    """The symmetric part, which removes the asymmetry that rounding leaves."""
     return (matrix + matrix.T) / 2
 
 
@@ -48,6 +54,7 @@ def spectral(function: Callable[[Array], Array], matrix: Array) -> Array:
 
 
 def positive_part(matrix: Array) -> Array:
+    """The nearest positive semidefinite matrix: negative eigenvalues become zero."""
     return spectral(lambda values: values.clip(0), matrix)
 
 
@@ -58,13 +65,24 @@ def sizes(matrix: Array) -> Array:
 
 
 def root(matrix: Array) -> Array:
-    """F with F Fᵀ equal to the matrix, or to its positive part. Units may differ widely."""
+    """F with F Fᵀ equal to the matrix, or to its positive part. Units may differ widely.
+
+    A design asks for the same few roots again and again, so the last ones are kept, and are read-only.
+    """
+    return _root(np.asarray(matrix, float).tobytes(), len(matrix))
+
+
+@lru_cache(maxsize=6)
+def _root(entries: bytes, rows: int) -> Array:
+    matrix = np.frombuffer(entries).reshape(rows, rows)
     size = sizes(matrix)
-    return size[:, None] * spectral(lambda values: np.sqrt(values.clip(0)), matrix / np.outer(size, size))
+    factor = size[:, None] * spectral(lambda values: np.sqrt(values.clip(0)), matrix / np.outer(size, size))
+    factor.flags.writeable = False
+    return factor
 
 
 def variance_along(direction: Array, covariance: Array) -> float:
-    """Quick where the direction has few channels of many."""
+    """The variance of directionᵀx. Quick where the direction has few channels of many."""
     used = np.flatnonzero(direction)
     return float(direction[used] @ covariance[np.ix_(used, used)] @ direction[used])
 
@@ -82,10 +100,12 @@ def exceeds(matrix: Array, margin: float) -> bool:
 
 
 def is_definite(matrix: Array) -> bool:
+    """Whether the matrix is positive definite by more than rounding."""
     return exceeds(matrix, ROUNDING)
 
 
 def is_semidefinite(matrix: Array) -> bool:
+    """Whether the matrix is positive semidefinite, up to rounding."""
     return exceeds(matrix, -ROUNDING)
 
 
@@ -97,6 +117,7 @@ class Metric:
 
     @cached_property
     def factor(self) -> Array:
+        """The lower triangular F, by Cholesky's factorisation."""
         return np.asarray((np.sqrt if self.is_diagonal else np.linalg.cholesky)(self.covariance))
 
     @cached_property

@@ -31,36 +31,36 @@ def stochastic_bound(g: Increment, family: Family) -> Distribution | None:
         return (
             next(convex_order_bounds(g, family)) if least > covariances.variance(g.h) * (1 - 1e-7) else None
         )
-    squares = ChiSquareSum(g, family)
+    terms = ChiSquareSum(g, family)
     if covariances.known:
-        return squares.over_means()
-    if (distribution := squares.over_covariances()) or not squares.falls:
+        return terms.over_means()
+    if (distribution := terms.over_covariances()) or not terms.has_negative:
         return distribution
-    rest, falling = squares.without_falling()
-    return (distribution := stochastic_bound(rest, family)) and _with_squares(distribution, falling)
+    rest, negative = terms.without_negative()
+    return (distribution := stochastic_bound(rest, family)) and _plus_chi_squares(distribution, negative)
 
 
 def convex_order_bounds(g: Increment, family: Family) -> Iterator[Distribution]:
-    """Laws that are larger in the increasing convex order: the greatest mean, with the greatest spread."""
+    """Distributions that are larger in the increasing convex order: the greatest mean and spread at once."""
     mean = greatest_mean(g, family)
     if g.H is None:
         yield Distribution.normal(mean, math.sqrt(family.covariances.variance(g.h)))
         return
-    squares = ChiSquareSum(g, family)
-    yield Distribution(mean, squares.weights, squares.widest_slopes())
+    terms = ChiSquareSum(g, family)
+    yield Distribution(mean, terms.weights, terms.widest_slopes())
     if family.covariances.known:
         return
-    if majorising := squares.majorising():
+    if majorising := terms.majorising():
         yield majorising
-    if squares.falls:
-        rest, falling = squares.without_falling()
+    if terms.has_negative:
+        rest, negative = terms.without_negative()
         yield from (
-            _with_squares(distribution, falling) for distribution in convex_order_bounds(rest, family)
+            _plus_chi_squares(distribution, negative) for distribution in convex_order_bounds(rest, family)
         )
 
 
-def _with_squares(distribution: Distribution, weights: Array) -> Distribution:
-    """With independent centred squares added."""
+def _plus_chi_squares(distribution: Distribution, weights: Array) -> Distribution:
+    """With independent central χ² terms added, each of them ½ weight · z²."""
     mean = distribution.mean + float(weights.sum()) / 2
     return Distribution(
         mean, np.append(distribution.weights, weights), np.append(distribution.slopes, 0 * weights)

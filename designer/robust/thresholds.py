@@ -53,14 +53,14 @@ class ThresholdSearch:
         members += heavy_tailed_members(g, normal, members[-1])
         self._tried = {self._on_grid(g.distribution(member)): member for member in members}
 
-    def worst(self, b: float, cap: float | None = None) -> tuple[Member, float]:
+    def least_arl(self, b: float, cap: float | None = None) -> tuple[Member, float]:
         """Of the members that were tried, the one with the most false alarms, and its ARL."""
         found = min(self._tried, key=lambda each: run_length(each, b, cap))
         return self._tried[found], run_length(found, b, cap)
 
     def attains(self, arl: float, b: float, cap: float | None = None) -> bool:
         """Whether some member has false alarms as often as `arl` allows."""
-        return self.worst(b, cap)[1] <= arl * (1 + (_ROUGHLY_ATTAINED if self._rough else _ATTAINED))
+        return self.least_arl(b, cap)[1] <= arl * (1 + (_ROUGHLY_ATTAINED if self._rough else _ATTAINED))
 
     def lowest(self, arl: float) -> Threshold:
         """The lowest that any of the proofs gives. It holds with any cap, as a cap only lowers S."""

@@ -1,4 +1,7 @@
-"""The kinds of set that a spec can name, with their keys."""
+"""The kinds of set that a spec can name, with their keys.
+
+Each kind is a table of keys that builds a `ConvexSet` in the user's units, or says why it is empty.
+"""
 
 import math
 from collections.abc import Mapping
@@ -20,7 +23,14 @@ from edge_runtime.errors import CusumError, suggest
 
 
 def read_set(value: Any, key: str, values: Values, role: str) -> ConvexSet:
-    """`role` is "mean" or "covariance"."""
+    """The set that a spec's value stands for. Mistakes raise CusumError.
+
+    Args:
+        value: A table with the key `set`, a function that gives cvxpy constraints, or one vector or matrix.
+        key: Its place in the spec, for messages.
+        values: Reads the arrays in it.
+        role: "mean" or "covariance".
+    """
     if callable(value):
         return _custom(value, key, (len(values.channels),) * (1 if role == "mean" else 2))
     if not (isinstance(value, Mapping) and isinstance(value.get("set"), str)):
@@ -169,6 +179,7 @@ _KINDS: dict[str, type[_Kind]] = {
 
 
 def _rigid(part: ConvexSet) -> ConvexSet:
+    """A flat box stays a box, so that boxes can be intersected without a solver."""
     return part if isinstance(part, Box) else simplified(part)
 
 

@@ -37,6 +37,8 @@ Channels = Annotated[tuple[Name, ...], BeforeValidator(_named), AfterValidator(_
 
 
 class FalseAlarms(Table):
+    """The `[false_alarms]` table: the target, as `arl` in samples or `every` in time, and the kind of b."""
+
     arl: Number | None = Field(None, gt=1, le=MAX_ARL, description="arl = 5000")
     every: Duration | None = None
     threshold: Literal["tight", "analytic"] = "tight"
@@ -66,11 +68,15 @@ class FalseAlarms(Table):
 
 
 class Normal(Table):
+    """The `[normal]` table: a value or a set for the mean, and one for the covariance."""
+
     mean: Any = Field(description='mean = 0 or mean = { set = "box", lower = 9, upper = 11 }')
     covariance: Any = Field(description="covariance = [0.25, 4] (the variance of each channel)")
 
 
 class Change(Table):
+    """A `[[change]]` table. A mean or a covariance that is left out is as in `[normal]`."""
+
     name: Name = Field(description='name = "flow-drop"')
     mean: Any = None
     covariance: Any = None
@@ -86,8 +92,28 @@ class Change(Table):
 class Spec(Table):
     """A spec built in Python, with the keys of the file (see docs/spec.md). Mistakes raise CusumError.
 
-    A vector or matrix may also be a NumPy array. A set may also be a function that takes a cvxpy
-    expression for the mean or the covariance, and returns a list of convex constraints on it.
+    A vector or matrix may also be a NumPy array. A set may also be a function that takes a cvxpy expression
+    for the mean or the covariance, and returns a list of convex constraints on it.
+
+    Args:
+        name: Names the artifact.
+        channels: Their names, or a count n for x1 … xn.
+        false_alarms: {"arl": samples} or {"every": duration}, and optionally "threshold".
+        normal: {"mean": …, "covariance": …}, each a value or a set.
+        change: A list of {"name": …} with a "mean", a "covariance" or both, and optionally "min_samples".
+        sample_period: The time between samples, such as "1s". Needed for "every".
+        method: "kl", or "hellinger" for the paper's detector.
+
+    >>> spec = Spec(
+    ...     name="pump",
+    ...     channels=["flow"],
+    ...     sample_period="1s",
+    ...     false_alarms={"every": "1d"},
+    ...     normal={"mean": 32, "covariance": 0.25},
+    ...     change=[{"name": "flow-drop", "mean": {"set": "box", "upper": 31}}],
+    ... )
+    >>> spec.false_alarms.samples(spec.sample_period)
+    86400.0
     """
 
     name: Name = Field(description='name = "pump"')

@@ -1,4 +1,8 @@
-"""A spec's sets in standard coordinates, z = (x − center) / scale, where no solver meets the user's units."""
+"""A spec's sets in standard coordinates, z = (x − center) / scale, where no solver meets the user's units.
+
+A pressure of 101,325 ± 5 beside an acceleration of 0.02 ± 0.001 would cost a solver all its digits. So
+`center` is the middle of the normal means, and `scale` each channel's greatest normal standard deviation.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -27,6 +31,8 @@ _FINEST = 1e-14  # noise below this share of a reading is lost when the reading 
 
 @dataclass(frozen=True)
 class Problem:
+    """The channels, their standard coordinates, and the normal family in those. `values` reads arrays."""
+
     channels: tuple[str, ...]
     center: Array
     scale: Array
@@ -35,6 +41,7 @@ class Problem:
 
     @classmethod
     def of(cls, spec: Spec, folder: Path) -> "Problem":
+        """Read the normal set of `spec`, whose paths are relative to `folder`. Mistakes raise CusumError."""
         values = Values(spec.channels, folder)
         given = _covariances(spec.normal.covariance, "normal.covariance", values)
         with _not_empty("normal.covariance"):
@@ -50,7 +57,7 @@ class Problem:
         )
 
     def changed(self, change: Change) -> Family:
-        """What the change leaves out, or repeats, is the very set of the normal family."""
+        """The family of a change. What it leaves out, or repeats, is the very set of the normal family."""
         means, covariances = self.normal.means, self.normal.covariances
         if change.mean is not None:
             given = simplified(read_set(change.mean, "mean", self.values, "mean"))

@@ -1,4 +1,7 @@
-"""Tables of a spec as pydantic models, with errors that name the place, the value and the remedy."""
+"""Tables of a spec as pydantic models, with errors that name the place, the value and the remedy.
+
+pydantic finds the mistakes, but speaks of types and inputs. Each is worded again here in terms of the file.
+"""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar, get_args, get_origin
@@ -17,7 +20,7 @@ Duration = Annotated[float, BeforeValidator(parse_duration)]  # written as text,
 
 
 class Table(BaseModel):
-    """A field's `description` is shown as an example when the key is missing."""
+    """A table that refuses unknown keys. A field's `description` is the example for a missing key."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
@@ -34,7 +37,10 @@ def validate(model: type[T], table: object, place: str = "") -> T:
 
 
 def reworded(error: ValidationError, model: type[BaseModel], place: str = "") -> CusumError:
-    """A misspelt key also makes the right one missing, so unknown keys are reported alone."""
+    """pydantic's `error` about `model` as a CusumError. `place` is the table's own key.
+
+    A misspelt key also makes the right one missing, so unknown keys are reported alone.
+    """
     found = error.errors()
     found = [each for each in found if each["type"] == "extra_forbidden"] or found
     lines = [_sentence(each, model, place) for each in found[:_MOST_SHOWN]]
@@ -43,7 +49,11 @@ def reworded(error: ValidationError, model: type[BaseModel], place: str = "") ->
 
 
 def shown(value: object) -> str:
-    """A user's value, briefly."""
+    """A user's value, briefly, and safe to print.
+
+    >>> shown("flow"), shown(True), shown([1, 2])
+    ('"flow"', 'true', '[1, 2]')
+    """
     text = f'"{value}"' if isinstance(value, str) else str(value).lower() if isinstance(value, bool) else None
     text = printable(text or " ".join(repr(value).split()))
     return text if len(text) <= 60 else text[:57] + "…"

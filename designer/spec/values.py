@@ -1,4 +1,8 @@
-"""Every spelling of a vector and of a matrix."""
+"""Every spelling of a vector and of a matrix.
+
+One number stands for all channels, a list for a diagonal, a table goes by the channels' names, and text names
+a file. Each becomes an array of the right shape, or an error that names the key.
+"""
 
 import math
 from collections.abc import Mapping
@@ -28,7 +32,7 @@ class Values:
     folder: Path
 
     def vector(self, value: Any, key: str, missing: float | None = None) -> Array:
-        """`missing` is the infinity that stands for channels left out, where that is allowed."""
+        """A number for each channel. `missing` is the infinity for those left out, if that is allowed."""
         if isinstance(value, Mapping):
             value = self._by_channel(value, key, missing)
         array, size = numbers(value, key, missing), len(self.channels)
@@ -66,6 +70,7 @@ class Values:
         return symmetric(matrix)
 
     def definite(self, value: Any, key: str) -> Array:
+        """A positive definite matrix."""
         matrix = self.matrix(value, key)
         if not is_definite(matrix):
             raise CusumError(f"{key} is not positive definite: {self.why_not_definite(matrix)}")

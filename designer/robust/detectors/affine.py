@@ -1,4 +1,11 @@
-"""The detector for a change of the mean alone: the log likelihood ratio of the least favourable pair."""
+"""The detector for a change of the mean alone: the log likelihood ratio of the least favourable pair.
+
+The pair is the two means that are nearest in Mahalanobis distance D (the paper's equation 5). Their ratio is
+g = D (hᵀx − edge − D / 2), where hᵀx has unit variance and `edge` is its greatest normal mean. So g is
+N(−D²/2, D²) at the normal one of the pair and N(D²/2, D²) at the changed one.
+
+The search supplies only the direction h. The edge and D are worked out again from the support functions.
+"""
 
 import math
 from collections.abc import Iterator
@@ -28,7 +35,10 @@ class _Separation:
 
 
 def design_affine(normal: Family, changed: Family, method: str) -> Solution | None:
-    """None if the sets cannot be shown to lie apart."""
+    """The increment for families that share their covariances. None if they cannot be shown to lie apart.
+
+    `method` only sets the scale: "kl" takes the ratio, and "hellinger" half of it (the paper's equation 6).
+    """
     best = None
     for pair, direction, at_most in _attempts(normal, changed):
         if pair.distance < TOUCHING:
@@ -43,6 +53,7 @@ def design_affine(normal: Family, changed: Family, method: str) -> Solution | No
 
 
 def _solution(found: _Separation, method: str) -> Solution:
+    """The risk is ε* = exp(−D²/8), the paper's equation 8."""
     D, unit = found.distance, 2.0 if method == "kl" else 1.0
     ratio = Increment(D * found.h, None, -D * (found.edge + D / 2))
     return Solution(ratio.times(unit / 2), -D * D / 8, unit, (found.pair.before, found.pair.after))
@@ -79,13 +90,17 @@ def _attempts(normal: Family, changed: Family) -> Iterator[tuple[Pair, Array, fl
 
 
 def _at_noisiest(pair: Pair, normal: Family) -> float:
+    """The pair's distance under one noisy member, which no direction can beat."""
     h = pair.direction
     noisiest = normal.covariances.support(np.outer(h, h) + 1e-9 * (h @ h) * np.eye(len(h))).member
     return Pair.of(pair.before, pair.after, Metric(noisiest)).distance if is_definite(noisiest) else math.inf
 
 
 def _against_the_noise(normal: Family, changed: Family) -> Iterator[tuple[Array, float]]:
-    """Where Θ* is not a member, a better h gives up some distance for a smaller greatest variance."""
+    """Where Θ* is not a member, a better h gives up some distance for a smaller greatest variance.
+
+    It maximises (the gap between the sets along h) − ½ (the greatest hᵀΘh), whose optimum is D²/2.
+    """
     import cvxpy as cp
 
     from designer.robust.solver.program import Program

@@ -1,8 +1,9 @@
-"""The paper's saddle problem by the method of multipliers, for known means and sets easy to project on.
+"""The paper's saddle problem (equation 14), for known means and sets that are easy to project on.
 
-Φ has two kinks: the support function of the covariance set, and the spectral norm in the δ term. Each is
-rounded off about a multiplier, the smooth problem is solved by descent, and the multipliers move. A step
-costs a few eigendecompositions, where a step of SCS costs a solve with d² unknowns.
+It is solved by the method of multipliers. Φ (equation 12) has two kinks: the support function of the
+covariance set, and the spectral norm in the δ term. Each is rounded off about a multiplier, the smooth
+problem is solved by descent, and the multipliers move. A step costs a few eigendecompositions, where a step
+of SCS costs a solve with d² unknowns. SV is the paper's name for the saddle value.
 """
 
 import math
@@ -52,6 +53,7 @@ class _Side:
 
     @property
     def member(self) -> Array:
+        """The covariance that the multiplier now holds to be the worst."""
         return self._parametrisation.member(self._place)
 
     def tune(self, scale: Array) -> None:
@@ -70,6 +72,7 @@ class _Side:
         self._stride = 4 / bend
 
     def advance(self) -> None:
+        """End a round: move the multipliers, and round the kinks off a little less."""
         self._place, self._multiplier = self._proposed
         self._stride, self._stiffness = 1.15 * self._stride, 1.1 * self._stiffness
 
@@ -93,6 +96,7 @@ class _Side:
         return value + support / 2 + penalty, by_K, self.sign * moved, by_limit
 
     def _support(self, K: Array) -> tuple[float, Array, Array]:
+        """The support function less a squared distance from the last member, which makes it smooth."""
         H = self.sign * symmetric(self._basis @ K @ self._basis.T)
         place = self._parametrisation.project(self._place + self._stride * self._parametrisation.pull(H))
         member = self._parametrisation.member(place)
@@ -100,6 +104,7 @@ class _Side:
         return float(value), place, symmetric(self._basis.T @ member @ self._basis)
 
     def _delta_term(self, A: Array, limit: float) -> tuple[float, Array, float, Array]:
+        """The δ term with ‖A‖ ≤ limit as an augmented Lagrangian: value, two gradients, next multiplier."""
         if not self.kappa:
             return 0.0, 0 * A, 0.0, self._multiplier
         rho, weight = self._stiffness, self.kappa / (1 - limit)
@@ -113,6 +118,8 @@ class _Side:
 
 
 class _Saddle:
+    """The sum of both sides, in unknowns that are scaled to about unit curvature."""
+
     def __init__(self, sides: tuple[_Side, _Side], basis: Array) -> None:
         self._sides, self._basis, size = sides, basis, len(basis)
         curvature = sum((0.5 + side.kappa) * np.outer(side.roots, side.roots) ** 2 for side in sides)

@@ -1,8 +1,14 @@
 """The `kl` detector from a least favourable pair, where the covariance sets are easy to project on.
 
-Where Θ* is the identity, the best drift against two covariances is the divergence of N(0, S) from N(0, I),
-with S = I + Θ₁ − Θ₀. That is convex in both, so a descent finds the hardest two, and g is the log likelihood
-ratio. With uncertain means this may not be the best g; the certificate shows whether it is.
+`kl` maximises the least drift after the change, subject to E exp(g) ≤ 1 before it. To first order the delay
+is b over that drift. In coordinates where Θ* is the identity, and for two covariances Θ₀ and Θ₁,
+`certificates` lets g = ½ xᵀHx + offset have the drift
+
+    ½ tr HS + ½ log det(I − H),    where S = I + Θ₁ − Θ₀.
+
+That is greatest at H = I − S⁻¹, where it is the Kullback–Leibler divergence of N(0, S) from N(0, I). The
+divergence is convex in both covariances, so a descent finds the hardest two. With uncertain means this may
+not be the best g; the certificate shows whether it is.
 """
 
 import math
@@ -62,7 +68,7 @@ def attempts(normal: Family, changed: Family) -> Iterator[tuple[Increment, float
 
 
 def _divergence(covariance: Array, metric: Metric) -> tuple[float, Array]:
-    """KL(N(0, covariance) ‖ N(0, Θ*)), and the H of their log likelihood ratio."""
+    """KL(N(0, covariance) ‖ N(0, Θ*)) = ½ (tr S − d − log det S), and the H of their log likelihood ratio."""
     S, identity = metric.whiten(covariance), np.eye(len(covariance))
     factor, failed = lapack.dpotrf(S, lower=True)
     if failed:

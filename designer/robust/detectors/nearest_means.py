@@ -1,4 +1,8 @@
-"""The least favourable pair: the means of two sets that are nearest in Mahalanobis distance."""
+"""The least favourable pair: the means of two sets that are nearest in Mahalanobis distance.
+
+This is the paper's equation 5, a convex problem. If the distance is zero, the pair is a point that the sets
+share, which a refusal can name.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,16 +19,20 @@ TOUCHING = 1e-6  # standard deviations
 
 @dataclass(frozen=True)
 class Pair:
+    """A normal mean and a changed one."""
+
     before: Array
     after: Array
     direction: Array  # Σ⁻¹ (after − before)
 
     @classmethod
     def of(cls, before: Array, after: Array, metric: Metric) -> "Pair":
+        """The pair, with its direction under the covariance of `metric`."""
         return cls(before, after, metric.solve(after - before))
 
     @property
     def distance(self) -> float:
+        """The Mahalanobis distance, in standard deviations."""
         return max(float(self.direction @ (self.after - self.before)), 0) ** 0.5
 
 
@@ -43,6 +51,7 @@ def pairs(normal: ConvexSet, changed: ConvexSet, metric: Metric) -> Iterator[Pai
 
 
 def solved_pairs(normal: ConvexSet, changed: ConvexSet, metric: Metric) -> Iterator[Pair]:
+    """The pair as a conic program, for any kind of set: one answer from each solver."""
     import cvxpy as cp
     from scipy import sparse
 
@@ -61,6 +70,7 @@ def solved_pairs(normal: ConvexSet, changed: ConvexSet, metric: Metric) -> Itera
 
 
 def common_point(normal: ConvexSet, changed: ConvexSet, metric: Metric) -> Array | None:
+    """A mean that lies in both sets, or None if none is found."""
     found = next((pair for pair in pairs(normal, changed, metric) if pair.distance < TOUCHING), None)
     return None if found is None else (found.before + found.after) / 2
 

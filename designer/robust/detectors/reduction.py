@@ -1,4 +1,8 @@
-"""A change often concerns a few channels of many. The rest, if independent, need not be solved for."""
+"""A change often concerns a few channels of many. The rest, if independent, need not be solved for.
+
+A quick search shows which channels matter. The semidefinite program is then stated for those alone, and its
+answer is certified on all channels as usual.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,8 +20,8 @@ Channels = NDArray[np.bool_]
 _NEGLIGIBLE = 1e-6
 
 
-def involved(normal: Family, changed: Family) -> tuple[Channels, Family, Family] | None:
-    """The channels that a rough detector reads, with all that are tied to those, and their own families."""
+def reduced_problem(normal: Family, changed: Family) -> tuple[Channels, Family, Family] | None:
+    """The channels that a first guess reads, with all that are tied to those, and their own families."""
     families = normal, changed
     if not all(isinstance(family.means, Point | Box) for family in families):  # else the means are tied
         return None

@@ -1,7 +1,8 @@
 """Both methods as semidefinite programs: the general path, for every kind of set.
 
-The inner maximum over covariances is the support function of their set, and the one over means is that of
-the lifted set, so the paper's saddle problem is one convex program.
+The inner maximum over covariances is the support function of their set, and the one over means is that of the
+lifted set, so the paper's saddle problem (equation 14) is one convex program. For `kl`, the changed side's Φ
+gives way to the greatest mean of −g.
 """
 
 from collections.abc import Iterator
@@ -54,6 +55,7 @@ class _Model:
         self.constraints: list[Any] = []
 
     def increment(self, free: Array) -> Increment:
+        """The increment that a solver's values of `free` stand for."""
         K = (self._unpack @ free[self._size :]).reshape(self._rank, self._rank)
         return Increment(free[: self._size], symmetric(self._basis @ K @ self._basis.T))
 
@@ -71,7 +73,7 @@ class _Model:
         return value + lift(family.means, self._curved).quadratic_maximum_of(curve, slope)
 
     def log_mgf(self, family: Family, sign: int, delta: float) -> Any:
-        """The paper's Φ of sign · g. The term in (Θ*⁻¹ − H)⁻¹ enters through a Schur complement."""
+        """The paper's Φ (equation 12) of sign · g. The term in (Θ*⁻¹ − H)⁻¹ is a Schur complement."""
         factor, (base, frame, _) = family.covariances.metric.factor, self._frame(family)
         A, identity = sign * self._form(factor, factor), np.eye(self._size)
         last = np.eye(frame.shape[1] + 1)[-1:]

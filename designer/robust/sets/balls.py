@@ -1,4 +1,8 @@
-"""Balls, ellipsoids and intervals of matrices. A ball has a radius for each entry, as units differ."""
+"""Balls, ellipsoids and intervals of matrices. A ball has a radius for each entry, as units differ.
+
+The support function of a ball is the dual norm of the direction, so all of these have closed forms.
+`ConvexSet` explains the methods.
+"""
 
 from functools import cached_property
 from typing import Any
@@ -6,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from designer.robust.matrices import product, root, spectral, symmetric
-from designer.robust.sets.base import ConvexSet, Extreme, Parametrisation
+from designer.robust.sets.base import ConvexSet, Parametrisation
+from designer.robust.sets.extreme import Extreme
 from designer.robust.sets.polyhedra import soft_threshold
 from edge_runtime.arrays import Array
 
@@ -45,12 +50,12 @@ class Ball(ConvexSet):
     def lower_bounds(self) -> list[Array]:
         return [self.center - np.diag(np.diagonal(self.radii))]
 
-    def enclosures(self) -> list[tuple[Array, Array]]:
+    def enclosing_balls(self) -> list[tuple[Array, Array]]:
         return [(self.center, np.sqrt(np.diagonal(self.radii)))]
 
 
 class L1Ball(Ball):
-    """The same in the 1-norm, for vectors."""
+    """‖(x − center) / radii‖₁ ≤ 1, for vectors."""
 
     def constraints(self, x: Any) -> list[Any]:
         import cvxpy as cp
@@ -136,6 +141,7 @@ class Interval(ConvexSet):
         return [x >> self.lower, x << self.upper]
 
     def support(self, direction: Array) -> Extreme:
+        """tr(Fᵀ direction F Y) is greatest where Y projects on the eigenvectors of positive eigenvalues."""
         inner = product(self._factor.T, direction, self._factor)
         member = self._member(spectral(lambda values: 1.0 * (values >= -1e-14 * abs(values).max()), inner))
         return Extreme(float(np.vdot(direction, member)), member)

@@ -1,27 +1,28 @@
-"""What every set offers. The defaults use a solver; a kind overrides them where it has a closed form."""
+"""What every set offers. The defaults use a solver; a kind overrides them where it has a closed form.
+
+The designer knows a set mainly by its support function, the greatest inner product of a member with a
+direction. Every certificate rests on an upper bound on that, so a bound is always kept apart from the member
+that a search found.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from designer.progress import stage
 from designer.robust.matrices import sizes
+from designer.robust.sets.extreme import Extreme
 from edge_runtime.arrays import Array
 
 if TYPE_CHECKING:
     from designer.robust.sets.conic import ConicSet
 
 MOST_SOLVED = 60  # channels, up to which a semidefinite program is solved in reasonable time
-
-
-class Extreme(NamedTuple):
-    bound: float  # no member goes beyond it
-    member: Array  # one that comes close; the bound does not rest on it
 
 
 class Empty(Exception):
@@ -56,6 +57,7 @@ class ConvexSet(ABC):
         """cvxpy constraints that hold the expression x in the set."""
 
     def shifted(self, center: Array) -> "ConvexSet":
+        """The set of x − center."""
         return self.standardised(center, np.ones(self.shape))
 
     def support(self, direction: Array) -> Extreme:
@@ -71,19 +73,20 @@ class ConvexSet(ABC):
         return None
 
     def parametrisation(self) -> Parametrisation | None:
+        """A form in which the set is easy to project on, if it has one."""
         return None
 
     @cached_property
     def center(self) -> Array:
         """A point in the middle. Raises Empty."""
-        point = self.hint()
+        point = self.guess()
         for _ in range(2):  # a solver's error is relative, so a large offset takes a second pass
             if (step := self.shifted(point).conic.member()) is None:
                 raise Empty
             point = point + step
         return point
 
-    def hint(self) -> Array:
+    def guess(self) -> Array:
         """A point in or near the set, found without a solver."""
         return self.center
 
@@ -103,6 +106,7 @@ class ConvexSet(ABC):
 
     @cached_property
     def conic(self) -> "ConicSet":
+        """The set in a solver's form. This imports cvxpy."""
         from designer.robust.sets.conic import ConicSet
 
         return ConicSet(self.constraints, self.shape)
@@ -134,11 +138,12 @@ class ConvexSet(ABC):
         middle, margin = self._gershgorin()
         return [middle - margin]
 
-    def enclosures(self) -> list[tuple[Array, Array]]:
+    def enclosing_balls(self) -> list[tuple[Array, Array]]:
         """Pairs (C, t) with ‖(X − C) / ttᵀ‖ ≤ 1 in the Frobenius norm for every member X."""
         return []
 
     def _gershgorin(self) -> tuple[Array, Array]:
+        """The middle of the entries' ranges, and a diagonal that dominates any deviation (Gershgorin)."""
         lower, upper = self.extent
         size = sizes(upper)
         return (lower + upper) / 2, np.diag((upper - lower) / 2 @ (1 / size) * size)

@@ -1,4 +1,8 @@
-"""Sets that only a solver can explore: intersections, and any cvxpy constraints."""
+"""Sets that only a solver can explore: intersections, and any cvxpy constraints.
+
+Their support functions come from `conic`. Bounds on their matrices are borrowed from a part or from a stated
+constraint where possible, since derived ones are far looser.
+"""
 
 from collections.abc import Callable, Iterable
 from functools import cached_property, reduce
@@ -38,6 +42,8 @@ def simplified(found: ConvexSet) -> ConvexSet:
 
 
 class Intersection(ConvexSet):
+    """What lies in each of `parts`."""
+
     def __init__(self, parts: list[ConvexSet]) -> None:
         self.shape, self.parts = parts[0].shape, parts
 
@@ -47,8 +53,8 @@ class Intersection(ConvexSet):
     def constraints(self, x: Any) -> list[Any]:
         return [constraint for part in self.parts for constraint in part.constraints(x)]
 
-    def hint(self) -> Array:
-        return min(self.parts, key=lambda part: isinstance(part, Box | Polytope | ConstraintSet)).hint()
+    def guess(self) -> Array:
+        return min(self.parts, key=lambda part: isinstance(part, Box | Polytope | ConstraintSet)).guess()
 
     def cuts(self, mean: Any, square: Any) -> list[Any]:
         return [cut for part in self.parts for cut in part.cuts(mean, square)]
@@ -66,8 +72,8 @@ class Intersection(ConvexSet):
             key=lambda lower_bounds: min(np.linalg.eigvalsh(lower_bound)[0] for lower_bound in lower_bounds),
         )
 
-    def enclosures(self) -> list[tuple[Array, Array]]:
-        return [enclosure for part in self.parts for enclosure in part.enclosures()]
+    def enclosing_balls(self) -> list[tuple[Array, Array]]:
+        return [enclosure for part in self.parts for enclosure in part.enclosing_balls()]
 
     @property
     def _bounding(self) -> list[ConvexSet]:
@@ -90,7 +96,7 @@ class ConstraintSet(ConvexSet):
 
         return list(self._given(self._center + cp.multiply(self._scale, x)))
 
-    def hint(self) -> Array:
+    def guess(self) -> Array:
         return np.zeros(self.shape)
 
     def upper_bounds(self) -> list[Array]:
@@ -100,8 +106,8 @@ class ConstraintSet(ConvexSet):
         stated = self._stated(+1)[:1]
         return stated or (super().lower_bounds() if self._searchable else [np.zeros(self.shape)])
 
-    def enclosures(self) -> list[tuple[Array, Array]]:
-        return Box(*self.extent).enclosures() if self._searchable else []
+    def enclosing_balls(self) -> list[tuple[Array, Array]]:
+        return Box(*self.extent).enclosing_balls() if self._searchable else []
 
     def _stated(self, sign: int) -> list[Array]:
         from designer.robust.sets.constraint_bounds import stated_bounds

@@ -1,4 +1,8 @@
-"""The support function of any set of cvxpy constraints, from a dual solution that is checked here."""
+"""The support function of any set of cvxpy constraints, from a dual solution that is checked here.
+
+By weak duality any point of the dual cone gives an upper bound, however it was found. So the solver's answer
+is projected into that cone, and what it leaves unsatisfied is added to the bound.
+"""
 
 import math
 from collections.abc import Callable
@@ -11,7 +15,7 @@ from cvxpy.transforms.suppfunc import SuppFunc
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from designer.robust.sets.base import Extreme
+from designer.robust.sets.extreme import Extreme
 from designer.robust.solver.program import Answer, Program, unpacking
 from edge_runtime.arrays import Array
 from edge_runtime.errors import CusumError
@@ -37,6 +41,7 @@ class ConicSet:
         return None
 
     def support(self, direction: Array) -> Extreme:
+        """The greatest inner product with `direction`. If the bound is infinite, the member means nothing."""
         size, cost = np.abs(direction).max() or 1.0, np.zeros(len(self._program.c))
         cost[self._program.columns] = -self._unpack.T @ direction.ravel() / size
         best = Extreme(math.inf, np.zeros(self._shape))
@@ -86,6 +91,7 @@ class ConicSet:
 
 
 def _into_dual_cone(y: Array, cones: Any) -> Array:
+    """A nearby point of the dual cone. The blocks come in SCS's order."""
     y = y.copy()
     repairs: list[tuple[int, Callable[[Array], Any]]] = [
         (cones.zero, lambda part: part),
@@ -103,6 +109,7 @@ def _into_dual_cone(y: Array, cones: Any) -> Array:
 
 
 def _second_order(y: Array) -> Array:
+    """The projection on ‖y[1:]‖ ≤ y[0], a cone that is its own dual."""
     norm = np.linalg.norm(y[1:])
     if norm <= y[0]:
         return y
@@ -110,6 +117,7 @@ def _second_order(y: Array) -> Array:
 
 
 def _semidefinite(y: Array) -> Array:
+    """The projection of a triangle, whose entries off the diagonal carry √2."""
     size = math.isqrt(2 * len(y))
     rows, columns = np.triu_indices(size)
     weight, matrix = np.where(rows == columns, 1, math.sqrt(2)), np.zeros((size, size))
@@ -119,6 +127,7 @@ def _semidefinite(y: Array) -> Array:
 
 
 def _exponential(y: Array) -> tuple[float, float, float]:
+    """Into the dual exponential cone: −u exp(v / u − 1) ≤ w with u < 0, or its closure."""
     u, v, w = y
     if u >= 0 or v < 20 * u:
         return 0.0, max(v, 0), max(w, 0)
@@ -126,6 +135,8 @@ def _exponential(y: Array) -> tuple[float, float, float]:
 
 
 def _power(a: float) -> Callable[[Array], tuple[float, float, float]]:
+    """Into the dual power cone: (u / a)ᵃ (v / (1 − a))¹⁻ᵃ ≥ |w|."""
+
     def repair(y: Array) -> tuple[float, float, float]:
         u, v = y[:2].clip(0)
         most = (u / a) ** a * (v / (1 - a)) ** (1 - a)

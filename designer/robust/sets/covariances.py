@@ -1,4 +1,8 @@
-"""The positive semidefinite members of a set of matrices, and the bounds on them that the methods need."""
+"""The positive semidefinite members of a set of matrices, and the bounds on them that the methods need.
+
+Above and below are meant in the semidefinite order: A is above B if no direction has more variance under B.
+The bounds need not be members, and the further they are from the members, the looser the proofs.
+"""
 
 import math
 from functools import cached_property
@@ -7,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from designer.robust.matrices import Metric, is_definite, is_semidefinite, positive_part, variance_along
-from designer.robust.sets.base import MOST_SOLVED, ConvexSet, Empty, Extreme
-from designer.robust.sets.polyhedra import Hull, Point, join
+from designer.robust.sets.base import MOST_SOLVED, ConvexSet, Empty
+from designer.robust.sets.extreme import Extreme
+from designer.robust.sets.polyhedra import Hull, Point, common_upper_bound
 from edge_runtime.arrays import Array
 
 if TYPE_CHECKING:
@@ -16,15 +21,19 @@ if TYPE_CHECKING:
 
 
 class Covariances:
+    """The covariances among `matrices`, a set of symmetric matrices."""
+
     def __init__(self, matrices: ConvexSet) -> None:
         self.matrices = matrices
 
     @property
     def known(self) -> bool:
+        """Whether there is just one."""
         return isinstance(self.matrices, Point)
 
     @property
     def bounded(self) -> bool:
+        """Whether a finite matrix is above them all."""
         return bool(np.isfinite(self.upper_bound).all())
 
     def same_as(self, other: "Covariances") -> bool:
@@ -37,9 +46,11 @@ class Covariances:
         return Covariances(self.matrices.standardised(np.zeros(self.matrices.shape), np.outer(scale, scale)))
 
     def constraints(self, x: Any) -> list[Any]:
+        """cvxpy constraints that hold the expression x in the set."""
         return self.matrices.constraints(x) + ([] if self._all_semidefinite else [x >> 0])
 
     def support(self, direction: Array) -> Extreme:
+        """The greatest tr(direction · Θ) of a member Θ."""
         if self.matrices.parametrisation() is None:
             extreme = self.conic.support(direction)
         else:
@@ -88,22 +99,23 @@ class Covariances:
         )
 
     @property
-    def narrow(self) -> bool:
+    def has_eigenvalue_bounds(self) -> bool:
         """Whether more is known of the members than that they lie between the two bounds."""
-        return bool(self.corners or self.matrices.enclosures())
+        return bool(self.corners or self.matrices.enclosing_balls())
 
     @cached_property
     def lower_bound(self) -> Array:
         """Below every member."""
-        return -join([-lower_bound for lower_bound in self.matrices.lower_bounds()])
+        return -common_upper_bound([-each for each in self.matrices.lower_bounds()])
 
     @cached_property
     def metric(self) -> Metric:
+        """Mahalanobis distances under the upper bound."""
         return Metric(self.upper_bound)
 
     @cached_property
     def delta(self) -> float:
-        """The paper's δ: 1 − √λ, for the least eigenvalue λ of a member where Θ* is the identity."""
+        """The δ of the paper's equation 9, as 1 − √λ for a member's least eigenvalue λ where Θ* = I."""
         if self.known:
             return 0.0
         least = min(
@@ -114,6 +126,7 @@ class Covariances:
 
     @cached_property
     def conic(self) -> "ConicSet":
+        """The set in a solver's form. This imports cvxpy."""
         from designer.robust.sets.conic import ConicSet
 
         return ConicSet(self.constraints, self.matrices.shape)

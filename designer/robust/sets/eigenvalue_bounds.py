@@ -1,4 +1,8 @@
-"""Bounds on the eigenvalues of ΘH over a set of covariances Θ. They are the weights of xᵀHx's squares."""
+"""Bounds on the eigenvalues of ΘH over a set of covariances Θ. They are the weights of xᵀHx's χ² terms.
+
+The sum of a symmetric matrix's k greatest eigenvalues is convex in the matrix (Ky Fan). So it is greatest at
+a corner of a hull, and on a ball it is at most its value at the center plus that of the radius.
+"""
 
 from collections.abc import Iterator
 
@@ -12,27 +16,27 @@ from edge_runtime.arrays import Array
 def majorant(covariances: Covariances, H: Array) -> Array:
     """Weights whose first k add up to at least the k greatest of any member, for every k up to H's rank."""
     middle = covariances.center if is_definite(covariances.center) else covariances.upper_bound
-    rising, falling = _split(H, middle)
-    count = rising.shape[1]
-    singly = _one_by_one(covariances, H, count, falling.shape[1])
-    sums = np.min([np.cumsum(singly), *_by_shape(covariances, rising, falling)], axis=0)
-    if count and falling.size:
-        most = covariances.support(rising @ rising.T).bound
+    positive, negative = _split(H, middle)
+    count = positive.shape[1]
+    singly = _one_by_one(covariances, H, count, negative.shape[1])
+    sums = np.min([np.cumsum(singly), *_by_shape(covariances, positive, negative)], axis=0)
+    if count and negative.size:
+        most = covariances.support(positive @ positive.T).bound
         sums = np.minimum(sums, most + np.cumsum(singly.clip(None, 0)))
-    limited = slice(-1, None) if falling.size else slice(None)  # positive weights are each within the trace
+    limited = slice(-1, None) if negative.size else slice(None)  # positive weights are each within the trace
     sums[limited] = sums[limited].clip(None, covariances.support(H).bound)
     return np.diff(sums, prepend=0)
 
 
-def _by_shape(covariances: Covariances, rising: Array, falling: Array) -> Iterator[Array]:
+def _by_shape(covariances: Covariances, positive: Array, negative: Array) -> Iterator[Array]:
     """Partial sums: the greatest at a hull's corners, or at a ball's center plus what its radius adds."""
     if corners := covariances.corners:
-        yield np.max([np.cumsum(_weights(rising, falling, corner)) for corner in corners], axis=0)
-    for center, sizes in covariances.matrices.enclosures():
+        yield np.max([np.cumsum(_weights(positive, negative, corner)) for corner in corners], axis=0)
+    for center, sizes in covariances.matrices.enclosing_balls():
         reach = np.hstack(
-            [np.linalg.eigvalsh((part.T * sizes**2) @ part)[::-1] for part in (rising, falling)]
+            [np.linalg.eigvalsh((part.T * sizes**2) @ part)[::-1] for part in (positive, negative)]
         )
-        yield np.cumsum(_weights(rising, falling, center)) + np.sqrt(np.cumsum(reach**2))
+        yield np.cumsum(_weights(positive, negative, center)) + np.sqrt(np.cumsum(reach**2))
 
 
 def _split(H: Array, covariance: Array) -> tuple[Array, Array]:
@@ -44,9 +48,9 @@ def _split(H: Array, covariance: Array) -> tuple[Array, Array]:
     return forms[:, values[curved] > 0], forms[:, values[curved] < 0]
 
 
-def _weights(rising: Array, falling: Array, covariance: Array) -> Array:
+def _weights(positive: Array, negative: Array, covariance: Array) -> Array:
     """Each of their partial sums is convex in the covariance, and at least that of the true weights."""
-    up, down = (np.linalg.eigvalsh(forms.T @ covariance @ forms) for forms in (rising, falling))
+    up, down = (np.linalg.eigvalsh(forms.T @ covariance @ forms) for forms in (positive, negative))
     return np.append(up[::-1], -down)
 
 

@@ -1,4 +1,4 @@
-"""Gaussian distributions, one or many."""
+"""Gaussian distributions, one or many: a member and a family."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -28,13 +28,22 @@ class Member(NamedTuple):
 
 @dataclass(frozen=True)
 class Family:
-    """The distributions with a mean in one set and a covariance in the other."""
+    """All Gaussians with a mean in one set and a covariance in the other (the paper's equation 13).
+
+    A level within ±0.5 and a variance from 0.8 to 1:
+
+    >>> from designer.robust.sets import Box, Interval
+    >>> means = Box(np.array([-0.5]), np.array([0.5]))
+    >>> Family(means, Covariances(Interval(0.8 * np.eye(1), np.eye(1)))).known
+    False
+    """
 
     means: ConvexSet
     covariances: Covariances
 
     @property
     def known(self) -> bool:
+        """Whether there is just one member."""
         return isinstance(self.means, Point) and self.covariances.known
 
     @property

@@ -1,4 +1,8 @@
-"""The paper's lifted set Z: convex, and holding (x, xxᵀ) for every mean x. Quadratics are linear on it."""
+"""The paper's lifted set Z (equations 10 and 13): convex, and holding (x, xxᵀ) for every mean x.
+
+A quadratic in x is linear in (x, xxᵀ), so its maximum over Z is a convex problem. Z also holds pairs that
+come from no x, so that maximum is an upper bound: the usual semidefinite relaxation.
+"""
 
 from functools import lru_cache
 from typing import Any
@@ -7,8 +11,9 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import NDArray
 
-from designer.robust.sets.base import ConvexSet, Extreme
+from designer.robust.sets.base import ConvexSet
 from designer.robust.sets.conic import ConicSet
+from designer.robust.sets.extreme import Extreme
 from designer.robust.sets.projected_gradient import projected_gradient
 from designer.robust.solver.program import unpacking
 from edge_runtime.arrays import Array
@@ -45,6 +50,7 @@ class Lifted:
         self._conic = ConicSet(self._constraints, (len(self.base) + self._unpack.shape[1],))
 
     def quadratic_maximum(self, H: Array, h: Array) -> Extreme:
+        """The greatest ½ xᵀHx + hᵀx."""
         curve = self._unpack.T @ (self.frame.T @ H @ self.frame).ravel() / 2
         bound, point = self._conic.support(np.append(H @ self.base + h, curve))
         level = self.base @ H @ self.base / 2 + h @ self.base

@@ -1,4 +1,8 @@
-"""Sets with flat sides: a point, a box, the hull of some points, a polytope."""
+"""Sets with flat sides: a point, a box, the hull of some points, a polytope.
+
+A linear function is greatest at a corner, so the first three have support functions in closed form. A
+polytope is given by its sides, and needs the solver. `ConvexSet` explains the methods.
+"""
 
 from functools import cached_property
 from typing import Any
@@ -7,7 +11,8 @@ import numpy as np
 from scipy.optimize import nnls
 
 from designer.robust.matrices import Metric, positive_part, sizes, spectral, symmetric
-from designer.robust.sets.base import ConvexSet, Extreme, Parametrisation
+from designer.robust.sets.base import ConvexSet, Parametrisation
+from designer.robust.sets.extreme import Extreme
 from edge_runtime.arrays import Array
 
 _WIDE = 1e6  # standard deviations: a side this far away is a way of writing "no limit"
@@ -15,6 +20,8 @@ _MOST_PRODUCTS = 80  # sides of a polytope whose products are still worth a cons
 
 
 class Point(ConvexSet):
+    """The one vector or matrix `value`."""
+
     def __init__(self, value: Array) -> None:
         self.shape, self.center, self.extent = value.shape, value, (value, value)
 
@@ -41,6 +48,13 @@ class Point(ConvexSet):
 
 
 class Box(ConvexSet):
+    """lower ≤ x ≤ upper, entry by entry. For vectors, a side may be infinite.
+
+    >>> bound, member = Box(np.array([-1.0, 0]), np.array([2.0, 3])).support(np.array([1.0, -1]))
+    >>> bound, member.tolist()
+    (2.0, [2.0, 0.0])
+    """
+
     def __init__(self, lower: Array, upper: Array) -> None:
         self.shape, self.lower, self.upper, self.extent = lower.shape, lower, upper, (lower, upper)
 
@@ -75,12 +89,14 @@ class Box(ConvexSet):
     def parametrisation(self) -> Parametrisation:
         return Parametrisation(self.center, lambda x: x.clip(self.lower, self.upper))
 
-    def enclosures(self) -> list[tuple[Array, Array]]:
+    def enclosing_balls(self) -> list[tuple[Array, Array]]:
         middle, size = (self.lower + self.upper) / 2, sizes(self.upper)
         return [(middle, size * np.linalg.norm((self.upper - middle) / np.outer(size, size)) ** 0.5)]
 
 
 class Hull(ConvexSet):
+    """Every weighted average of `points`, whose first axis counts them."""
+
     def __init__(self, points: Array) -> None:
         self.shape, self.points, self.center = points.shape[1:], points, points.mean(axis=0)
         self.extent = points.min(axis=0), points.max(axis=0)
@@ -128,14 +144,14 @@ class Hull(ConvexSet):
         return [onto @ mean == points.T @ weights, weights >= 0, cp.sum(weights) == 1, room >> 0]
 
     def upper_bounds(self) -> list[Array]:
-        return [join(list(self.points))]
+        return [common_upper_bound(list(self.points))]
 
     def lower_bounds(self) -> list[Array]:
         return list(self.points)
 
 
 class Polytope(ConvexSet):
-    """Ax ≤ b."""
+    """The vectors x with Ax ≤ b."""
 
     def __init__(self, A: Array, b: Array) -> None:
         norms = np.linalg.norm(A, axis=1)
@@ -149,9 +165,10 @@ class Polytope(ConvexSet):
         return [self.A @ x <= self.b]
 
     def admissible(self, direction: Array) -> Array:
+        """By Farkas' lemma the bounded directions are the sums of rows of A with weights ≥ 0."""
         return self.A.T @ nnls(self.A.T, direction, maxiter=30 * len(self.A))[0]
 
-    def hint(self) -> Array:
+    def guess(self) -> Array:
         return np.linalg.lstsq(self.A, self.b)[0]
 
     def cuts(self, mean: Any, square: Any) -> list[Any]:
@@ -165,14 +182,17 @@ class Polytope(ConvexSet):
 
 
 def soft_threshold(values: Array, weights: Array, total: float) -> float:
-    """The t at which Σ weight · max(value − t · weight, 0) is `total`."""
+    """The t at which Σ weight · max(value − t · weight, 0) is `total`: the projection on a simplex."""
     order = np.argsort(-values / weights)
     levels = (np.cumsum((weights * values)[order]) - total) / np.cumsum(weights[order] ** 2)
     return float(levels.max())
 
 
-def join(matrices: list[Array]) -> Array:
-    """A small matrix above them all, whatever the units: the least one, if they have a common eigenbasis."""
+def common_upper_bound(matrices: list[Array]) -> Array:
+    """A small matrix above them all, whatever the units: the least one, if they have a common eigenbasis.
+
+    Each step takes A + (B − A)₊, which is above both A and B.
+    """
     if len(matrices) == 1:
         return matrices[0]
     middle = np.mean(matrices, axis=0)

@@ -1,4 +1,8 @@
-"""The spectral projected gradient method, for smooth functions on sets that are easy to project on."""
+"""The spectral projected gradient method, for smooth functions on sets that are easy to project on.
+
+Each step goes down the gradient by the Barzilai–Borwein length and is projected back on the set. It is
+shortened until it improves on the worst of the last ten values (Birgin, Martínez and Raydan, 2000).
+"""
 
 import math
 from collections import deque
@@ -20,10 +24,14 @@ def projected_gradient(
     steps: int,
     settled: Callable[..., bool] | None = None,
 ) -> list[Array]:
-    """One member of each parametrisation. The value may be infinite off its domain, though not at the start.
+    """The least point of `objective`: one member of each set.
 
-    It stops when a unit step would move less than `tolerance` times the root of the value's size, or when
-    `settled`, which is shown the members now and then, says so.
+    Args:
+        objective: Its value may be infinite off its domain, though not at the start.
+        parametrisations: One for each argument of `objective`.
+        tolerance: Stop when a unit step would move less than this times the root of the value's size.
+        steps: Stop after so many.
+        settled: Is shown the members now and then, and may say that they will do.
     """
     cuts = np.cumsum([parametrisation.start.size for parametrisation in parametrisations])[:-1]
 

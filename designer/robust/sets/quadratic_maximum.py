@@ -1,11 +1,16 @@
-"""The greatest value of ½ xᵀHx + hᵀx over a set of means: an upper bound, and a member near it."""
+"""The greatest value of ½ xᵀHx + hᵀx over a set of means: an upper bound, and a member near it.
+
+That is hard in general. It is exact for a concave function, for a convex one on a hull, and for a diagonal H
+on a box. Otherwise the bound comes from the lifted set, and the member from a local climb.
+"""
 
 import math
 
 import numpy as np
 
 from designer.robust.matrices import is_semidefinite
-from designer.robust.sets.base import MOST_SOLVED, ConvexSet, Extreme
+from designer.robust.sets.base import MOST_SOLVED, ConvexSet
+from designer.robust.sets.extreme import Extreme
 from designer.robust.sets.polyhedra import Box, Hull, Point
 from designer.robust.sets.projected_gradient import projected_gradient
 from edge_runtime.arrays import Array
@@ -14,6 +19,7 @@ _CLOSE = 1e-8
 
 
 def quadratic_maximum(means: ConvexSet, H: Array | None, h: Array) -> Extreme:
+    """The greatest ½ xᵀHx + hᵀx for x in `means`. H may be None for zero."""
     if H is None or not H.any():
         return means.support(h)
     if isinstance(means, Point):

@@ -1,4 +1,8 @@
-"""A cvxpy problem in conic form: minimise cᵀx subject to b − Ax in a cone."""
+"""A cvxpy problem in conic form: minimise cᵀx subject to b − Ax in a cone.
+
+cvxpy only translates. The solvers get the matrices directly, so that one translation serves many costs, and
+the dual solution y is at hand to be checked.
+"""
 
 import math
 import warnings
@@ -28,6 +32,7 @@ class Answer:
 
     @property
     def usable(self) -> bool:
+        """Whether x and y are worth checking."""
         return self.status in ("solved", "rough") and bool(np.isfinite(np.append(self.x, self.y)).all())
 
 

@@ -69,6 +69,7 @@ class Worker:
 
 
 def _send(pipe: IO[bytes], message: Message) -> None:
+    """A length, then the arrays as .npz, which needs no pickle."""
     content = io.BytesIO()
     np.savez(content, **message)
     pipe.write(content.tell().to_bytes(8) + content.getvalue())
@@ -125,6 +126,7 @@ def _clarabel_rows(request: Message) -> Any:
 
 
 def _serve() -> None:
+    """The worker's loop. Solvers print, so answers go by a copy of standard output."""
     from scipy import sparse
 
     answers, requests = os.fdopen(os.dup(1), "wb"), queue.SimpleQueue[Message]()

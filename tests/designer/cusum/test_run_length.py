@@ -33,7 +33,7 @@ def test_tails_keep_their_digits_far_out(terms, shift):
     assert distribution.tails(exact.ppf(chances[:3]))[0] == pytest.approx(chances[:3], rel=1e-4, abs=0)
 
 
-def test_tails_of_a_difference_of_squares_are_those_of_a_laplace_law():
+def test_tails_of_a_difference_of_squares_are_those_of_a_laplace_distribution():
     x = np.array([-60, -3, -0.1, 0.1, 3, 60])
     below, above = Distribution(0, np.array([1.0, 1, -1, -1]), np.zeros(4)).tails(x)
     assert np.minimum(below, above) == pytest.approx(stats.laplace.sf(abs(x)), rel=1e-4, abs=0)

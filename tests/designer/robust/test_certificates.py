@@ -68,7 +68,7 @@ def stop_loss(distribution, x):
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_the_covering_laws_cover_every_member_for_any_increment(seed):
+def test_the_covering_distributions_cover_every_member_for_any_increment(seed):
     rng = np.random.default_rng(seed)
     size = int(rng.integers(1, 4))
     means = mean_set(rng.choice(["point", "point", "box", "ball-2", "hull"]), rng, np.zeros(size), 0.3)

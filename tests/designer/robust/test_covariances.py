@@ -194,8 +194,8 @@ def test_a_sensor_that_sticks_keeps_the_promise_however_still_it_is(variance):
     assert design(arl=1e9, covariance=variance).outlooks[0].delay < 4
 
 
-def test_a_covering_law_that_drifts_upwards_is_passed_over():
-    """With the mean far from the vertex, taking the falling squares as centred gives away all the drift."""
+def test_a_covering_distribution_that_drifts_upwards_is_passed_over():
+    """With the mean far from the vertex, taking the negative terms as centred gives away all the drift."""
     found = design(0, interval(0.9, 1.1), channels=2, arl=1e8, mean=[0, 3], covariance=[1.2, 0.7])
     assert found.outlooks[0].delay < 8
 

@@ -36,6 +36,14 @@ def test_a_member_without_any_noise_is_no_slower_than_is_printed(shift):
         assert length - error <= 1.05 * found.outlooks[0].delay
 
 
+def test_the_slowest_member_may_lie_inside_a_very_wide_set():
+    found = design(arl=1e7, mean=box(1), covariance=interval(1.5, 1e4), min_samples=20)
+    rng = np.random.default_rng(3)
+    quietest, inside, noisiest = (simulated_time(found.artifact, rng, 1, each)[0] for each in (1.5, 4, 1e4))
+    assert max(quietest, noisiest) < 0.95 * inside
+    assert found.outlooks[0].delay == pytest.approx(inside, rel=0.05)
+
+
 def drawn_change(change, number, rng):
     """A compiled spec and the sets of its change. Over the numbers, every kind of set comes up."""
     size = int(rng.integers(1, 4))

@@ -154,9 +154,9 @@ def test_the_room_that_a_cap_leaves_is_used_only_if_that_is_quicker(distance, sa
     "change", [{"mean": 1}, {"covariance": 3}, {"mean": 9}, {"mean": 2, "min_samples": 2}]
 )
 def test_the_curves_pass_through_the_design_and_slope_the_right_way(change):
-    outlook = design(channels=3, **change).outlooks[0]
-    by_size, by_arl = outlook.by_size(), outlook.by_arl()
-    assert by_size.delay[by_size.x.index(1)] == pytest.approx(outlook.delay)
-    assert min(by_arl.delay, key=lambda delay: abs(delay - outlook.delay)) == pytest.approx(outlook.delay)
+    expected = design(channels=3, **change).outlooks[0]
+    by_size, by_arl = expected.by_size(), expected.by_arl()
+    assert by_size.delay[by_size.x.index(1)] == pytest.approx(expected.delay)
+    assert min(by_arl.delay, key=lambda delay: abs(delay - expected.delay)) == pytest.approx(expected.delay)
     assert (np.diff(by_size.delay) <= 1e-6).all() and (np.diff(by_arl.delay) >= -1e-6).all()
     assert by_arl.x[0] < 5000 < by_arl.x[-1]
