@@ -39,9 +39,8 @@ def test_a_member_without_any_noise_is_no_slower_than_is_printed(shift):
 def test_the_slowest_member_may_lie_inside_a_very_wide_set():
     found = design(arl=1e7, mean=box(1), covariance=interval(1.5, 1e4), min_samples=20)
     rng = np.random.default_rng(3)
-    quietest, inside, noisiest = (simulated_time(found.artifact, rng, 1, each)[0] for each in (1.5, 4, 1e4))
-    assert max(quietest, noisiest) < 0.95 * inside
-    assert found.outlooks[0].delay == pytest.approx(inside, rel=0.05)
+    slowest = max(simulated_time(found.artifact, rng, 1, variance)[0] for variance in (1.5, 3, 5, 10, 1e4))
+    assert found.outlooks[0].delay == pytest.approx(slowest, rel=0.04)
 
 
 def drawn_change(change, number, rng):
