@@ -11,7 +11,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.edge_bench import TOPIC, Sender, affine, cpu_seconds, fitted, payloads, running_rig
+from benchmarks.edge_bench import (
+    TOPIC,
+    Sender,
+    affine,
+    cpu_seconds,
+    fitted,
+    payloads,
+    running_rig,
+    status_only,
+)
 from tests.broker import Process, wait_for
 from tests.rig import ALARM
 
@@ -34,9 +43,13 @@ client.loop_forever()
 
 
 @contextmanager
-def subscriber(artifact):
-    """The service with this artifact, or with None the bare subscriber, and a sender to feed it."""
+def subscriber(artifact, top=""):
+    """The service with this artifact, or with None the bare subscriber, and a sender to feed it.
+
+    `top` has further lines for the top of its config.
+    """
     with running_rig(artifact or affine()) as rig:
+        rig.config.write_text(f"{top}\n{rig.config.read_text()}")
         if artifact:
             yield rig.start(), Sender(rig.broker.port), rig
             return
@@ -66,8 +79,10 @@ def paced(process, sender, messages):
         sender.send([message])
 
 
-def microseconds(artifact, traffic, messages):
-    with subscriber(artifact) as (process, sender, rig):
+def microseconds(case, traffic, messages):
+    with subscriber(*case) as (process, sender, rig):
+        if rig:
+            status_only(rig)
         sender.send(messages[:200])
         await_rest(process)
         before = cpu_seconds(process)
@@ -97,13 +112,17 @@ def alarm_delays():
 
 def main():
     with TemporaryDirectory() as folder:
-        cases = {"bare subscriber": None, "one affine detector": affine(), "fitted": fitted(Path(folder))}
+        learnt = fitted(Path(folder))
+    cases = {
+        "bare subscriber": [None],
+        "one affine detector": [affine()],
+        "fitted": [learnt],
+        "fitted, sharing": [learnt, "share_samples = true"],
+    }
     print(f"CPU per message of 30 JSON fields at QoS 1; medians of {ROUNDS} interleaved rounds")
     for title, traffic, number in [("backlog", backlog, BACKLOG), (f"{RATE} a second", paced, PACED)]:
         messages = [(TOPIC, payload) for payload in payloads(number)]
-        rounds = [
-            [microseconds(artifact, traffic, messages) for artifact in cases.values()] for _ in range(ROUNDS)
-        ]
+        rounds = [[microseconds(case, traffic, messages) for case in cases.values()] for _ in range(ROUNDS)]
         costs = [statistics.median(column) for column in zip(*rounds, strict=True)]
         for name, cost in zip(cases, costs, strict=True):
             print(f"  {title:14} {name:20} {cost:6.1f} µs  {cost / costs[0]:.2f} of bare", flush=True)

@@ -1,4 +1,4 @@
-"""`cusum-edge`."""
+"""`cusum-edge`: the commands under one name, with a user's mistake shown as a message, not a traceback."""
 
 from typing import Any
 

@@ -9,7 +9,11 @@ class CusumError(ValueError):
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known word, or lists the known ones."""
+    """A sentence that offers the nearest known word, or lists the known ones.
+
+    >>> suggest("flwo", ["flow", "pressure"])
+    'Did you mean "flow"?'
+    """
     choices = list(known)
     folded = {choice.casefold(): choice for choice in choices}
     if nearest := get_close_matches(word.casefold(), folded, n=1):

@@ -24,7 +24,11 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def parse_duration(text: object) -> float:
-    """Seconds in a duration such as "30d" or "1h30m"."""
+    """Seconds in a duration such as "30d" or "1h30m". Raises CusumError.
+
+    >>> parse_duration("1h30m")
+    5400.0
+    """
     if isinstance(text, str) and not _PART.sub("", text).strip():
         seconds = sum(float(number) * _SECONDS[unit] for number, unit in _PART.findall(text))
         if 0 < seconds < math.inf:
@@ -36,7 +40,11 @@ def parse_duration(text: object) -> float:
 
 
 def write_duration(seconds: float) -> str:
-    """The shortest spelling that `parse_duration` reads back."""
+    """The shortest spelling that `parse_duration` reads back.
+
+    >>> write_duration(5400)
+    '90min'
+    """
     for unit in ("d", "h", "min", "s", "ms"):
         count = round(seconds / _SECONDS[unit])
         if count and count * _SECONDS[unit] == seconds:
@@ -54,7 +62,11 @@ def describe_duration(seconds: float) -> str:
 
 
 def rfc3339(epoch: float | None) -> str | None:
-    """Epoch seconds as a UTC time stamp; None for no time, or one that no calendar holds."""
+    """Epoch seconds as a UTC time stamp; None for no time, or one that no calendar holds.
+
+    >>> rfc3339(1772359200.25)
+    '2026-03-01T10:00:00.25Z'
+    """
     if epoch is None:
         return None
     try:

@@ -1,3 +1,5 @@
+"""`cusum-edge check`: a config and its artifacts are read as the service would, and explained."""
+
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,6 +11,7 @@ from edge_runtime.config.feed import Plan
 from edge_runtime.config.file import load_plans
 from edge_runtime.errors import CusumError, printable
 from edge_runtime.host.notices import log
+from edge_runtime.ingest.reader import Field
 
 _LISTED = 12
 
@@ -39,9 +42,23 @@ def command(config: Path) -> None:
 def _describe(plan: Plan) -> Iterator[str]:
     yield f'{plan.feed.name}: artifact "{plan.artifact.name}" ({plan.fingerprint})'
     inputs = [(topic, field) for (topic, _), fields in plan.feed.inputs.items() for field in fields]
-    width = max(len(field.name) for _, field in inputs[:_LISTED])
-    for topic, field in inputs[:_LISTED]:
+    shown = [item for n, item in enumerate(inputs) if n < _LISTED or _treatment(item[1], plan)]
+    width = max(len(field.name) for _, field in shown)
+    for topic, field in shown:
         place = "the bare value" if field.path is None else f'"{field.path}"'
-        yield f"  {field.name:{width}}  is {place} on {topic}"
-    if len(inputs) > _LISTED:
-        yield f"  and {len(inputs) - _LISTED} more channels"
+        yield f"  {field.name:{width}}  is {place} on {topic}{_treatment(field, plan)}"
+    if len(inputs) > len(shown):
+        yield f"  and {len(inputs) - len(shown)} more channels"
+
+
+def _treatment(field: Field, plan: Plan) -> str:
+    """What is done to a reading before the detectors get it."""
+    steps = []
+    if conversion := field.conversion:
+        steps += ["inverted"] if conversion.invert else []
+        steps += [f"scaled by {conversion.scale:.15g}"] if conversion.scale != 1 else []
+        steps += [f"offset by {conversion.offset:.15g}"] if conversion.offset else []
+    learnt = plan.artifact.missing[field.channel] if plan.artifact.missing else ()
+    if codes := dict.fromkeys((*field.missing, *learnt)):
+        steps.append(f"missing if {' or '.join(f'{code:.15g}' for code in codes)}")
+    return "".join(f", {step}" for step in steps)

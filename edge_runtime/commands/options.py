@@ -49,6 +49,7 @@ class _Options(Table):
 
 
 def broker_options(command: F) -> F:
+    """Give a click `command` the options that stand for the [broker] table and the prefix."""
     command = click.option(
         "--prefix", metavar="TOPIC", help="What alarm topics begin with.  [default: cusum]"
     )(command)
@@ -58,7 +59,10 @@ def broker_options(command: F) -> F:
 
 
 def configure(path: Path | None, options: dict[str, Any], monitor: dict[str, Any] | None = None) -> Config:
-    """The config in the file at `path`, or else the one that the options spell out."""
+    """The config in the file at `path`, or else the one that the `options` spell out.
+
+    `monitor` has the options of a command that needs one. Raises CusumError if file and options are mixed.
+    """
     given = {key: value for key, value in options.items() if value is not None}
     inline = {key: value for key, value in (monitor or {}).items() if value is not None}
     if path is not None:

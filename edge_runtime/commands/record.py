@@ -1,3 +1,5 @@
+"""`cusum-edge record`: the loop that feeds the recorder."""
+
 import os
 import time
 from pathlib import Path

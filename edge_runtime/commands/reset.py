@@ -1,9 +1,15 @@
+"""`cusum-edge reset`: a request is left in the state directory, where the service finds it.
+
+The store has one writer, the service, so a reset cannot race with its checkpoints.
+"""
+
 import time
 from pathlib import Path
 
 import click
 
 from edge_runtime.commands.options import PATH
+from edge_runtime.config.file import load_config
 from edge_runtime.errors import CusumError, printable, suggest
 from edge_runtime.service.state_dir import defaults, is_claimed, leave_request
 from edge_runtime.service.store import FILE_NAME, stored_keys
@@ -21,16 +27,19 @@ _CAUTION = (
     "--state-dir", type=PATH, metavar="DIR", help="The service's state directory, if not a default one."
 )
 @click.option(
+    "--config", type=PATH, metavar="FILE", help="The service's config, to find its state directory by."
+)
+@click.option(
     "--forget",
     is_flag=True,
     help="Also remove the stream and its retained state, for a machine that is gone.",
 )
-def command(stream: str, state_dir: Path | None, forget: bool) -> None:
+def command(stream: str, state_dir: Path | None, config: Path | None, forget: bool) -> None:
     """Close a stream's incident and let it learn its baseline again.
 
     STREAM is its name in topics, such as pump:p1. The service may be running or stopped.
     """
-    folder = state_dir or _find_folder(stream)
+    folder = state_dir or _find_folder(stream, defaults(load_config(config) if config else None))
     done = f"{stream} is {'forgotten' if forget else 'reset'}"
     caution = "" if forget else _CAUTION
     if is_claimed(folder):
@@ -48,8 +57,7 @@ def command(stream: str, state_dir: Path | None, forget: bool) -> None:
     click.echo(printable(f"{done} as soon as the service starts.{caution}"))
 
 
-def _find_folder(stream: str) -> Path:
-    folders = defaults()
+def _find_folder(stream: str, folders: list[Path]) -> Path:
     if len(folders) > 1:
         running = [folder for folder in folders if _runs(folder)]
         knowing = [folder for folder in running or folders if stream in (stored_keys(folder, "stream") or ())]

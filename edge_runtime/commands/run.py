@@ -1,3 +1,5 @@
+"""`cusum-edge run`: the service."""
+
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +23,7 @@ from edge_runtime.version import __version__
 @click.option("--device", metavar="NAME", help="This device's name in topics.  [default: the host name]")
 @click.option("--state-dir", type=PATH, metavar="DIR", help="Where state and unsent alarms are kept.")
 @click.option("--home-assistant", is_flag=True, default=None, help="Announce each stream to Home Assistant.")
+@click.option("--share-samples", is_flag=True, default=None, help="Publish the samples too, for the console.")
 @config_option
 @broker_options
 def command(

@@ -1,7 +1,8 @@
 """A monitor's settings joined to its channels: which topics to read, and how to make samples."""
 
 import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass
+from functools import cached_property
 
 from edge_runtime.artifact.file import fingerprint
 from edge_runtime.artifact.model import Artifact
@@ -14,6 +15,8 @@ from edge_runtime.mqtt.topics import check_name, stream_name, wildcards
 
 @dataclass(frozen=True, eq=False)
 class Feed:
+    """How a monitor's messages become samples of its `channels`. `name` begins the names of its streams."""
+
     settings: MonitorSettings
     name: str
     channels: tuple[str, ...]
@@ -22,8 +25,14 @@ class Feed:
     hold: tuple[float, ...]
 
     def assembler(self) -> Assembler:
+        """A new one, for one stream."""
         in_turn = len(self.inputs) == 1
         return Assembler(len(self.channels), self.period, self.hold, self.settings.min_interval, in_turn)
+
+    @cached_property
+    def has_all_in_each_message(self) -> bool:
+        """Whether one sender should report every channel each time."""
+        return len(self.inputs) == 1 and not (any(self.hold) or self.settings.default.layout.name_field)
 
     def expected(self) -> list[str]:
         """The streams that are known before any message comes."""
@@ -32,6 +41,7 @@ class Feed:
         return [stream_name(self.name, match.split("/")) for match in self.settings.expect]
 
     def topic_of(self, channel: int) -> str:
+        """The topic filter of the channel with this index."""
         return next(
             key[0] for key, fields in self.inputs.items() if any(f.channel == channel for f in fields)
         )
@@ -48,13 +58,25 @@ class Plan:
     warnings: tuple[str, ...]
     deployed: bool = False  # the artifact came in an update, and stands in for the config's file
 
+    @cached_property
+    def codes(self) -> frozenset[float]:
+        """The error codes that the artifact knows, of any channel."""
+        return frozenset(code for codes in self.artifact.missing or () for code in codes)
+
 
 def make_plan(settings: MonitorSettings, artifact: Artifact) -> Plan:
-    """Raises CusumError if the artifact does not fit the settings."""
+    """Join a monitor's `settings` to its `artifact`. Raises CusumError if they do not fit."""
     feed = make_feed(settings, artifact.name, artifact.channels, artifact)
     sources = {name: (s.topic, s.field, sorted(s.where)) for name, s in settings.channels.items()}
     default = settings.default
-    wiring = [default.topic, sorted(default.where), default.layout.stream_fields, sorted(sources.items())]
+    wiring: list[object] = [
+        default.topic,
+        sorted(default.where),
+        default.layout.stream_fields,
+        sorted(sources.items()),
+    ]
+    # Levels learnt on another scale are void. Without conversions, the digest is that of older stores.
+    wiring += sorted((name, astuple(s.conversion)) for name, s in settings.channels.items() if s.conversion)
     warnings = []
     if feed.hold != (artifact.hold or (0.0,) * len(feed.channels)):
         warnings.append(
@@ -68,6 +90,7 @@ def make_plan(settings: MonitorSettings, artifact: Artifact) -> Plan:
 def make_feed(
     settings: MonitorSettings, name: str, channels: tuple[str, ...], artifact: Artifact | None
 ) -> Feed:
+    """The feed of `channels`, called `name` unless the settings name it. Only `record` lacks an artifact."""
     for channel in settings.channels:
         if channel not in channels:
             raise _error(
@@ -94,9 +117,17 @@ def _inputs(
             raise _error(
                 settings, f'topic: the channel "{channel}" has none. Add one, such as "plant/+/pump".'
             )
-        field = Field(index, channel, _path(channel, source), source.where, _may_switch(channel, artifact))
+        switch = source.switch or _may_switch(channel, artifact)
         inputs.setdefault((source.topic, source.layout), []).append(
-            replace(field, switch=True) if source.switch else field
+            Field(
+                index,
+                channel,
+                _path(channel, source),
+                source.where,
+                switch,
+                source.missing,
+                source.conversion,
+            )
         )
     if len({_name_parts(*key) for key in inputs}) > 1:
         listed = ", ".join(f'"{topic}"' for topic, _ in inputs)
@@ -116,7 +147,7 @@ def _path(channel: str, source: Source) -> str | None:
 
 def _may_switch(channel: str, artifact: Artifact | None) -> bool:
     """Recordings read true and on as 1. Under a hand-written spec, a stray `true` is no reading."""
-    if artifact is None or artifact.filter is not None:
+    if artifact is None or artifact.fitted:
         return True
     return artifact.condition is not None and artifact.condition.channel == channel
 

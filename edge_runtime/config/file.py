@@ -18,9 +18,16 @@ from edge_runtime.mqtt.topics import Topics, check_name, check_prefix
 if TYPE_CHECKING:
     from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
+_KEYS = (
+    "device", "prefix", "report_every", "checkpoint_every", "share_samples", "home_assistant",
+    "broker", "limits", "monitor", "updates",
+)  # fmt: skip
+
 
 @dataclass(frozen=True)
 class Limits:
+    """The [limits] table; docs/service.md says what happens past each."""
+
     payload_bytes: int = 256 * 1024
     streams: int = 20_000
     outbox: int = 10_000
@@ -28,24 +35,28 @@ class Limits:
 
 @dataclass(frozen=True)
 class Config:
+    """All that a service is told, checked. Its artifacts are not yet read."""
+
     topics: Topics
     broker: Broker
     monitors: tuple[MonitorSettings, ...]
     limits: Limits
     report_every: float  # seconds between updates of a status or state in which only numbers changed
     update_key: "Ed25519PublicKey | None"
-    notes: tuple[str, ...]
+    notes: tuple[str, ...]  # warnings on how the file was read
+    checkpoint_every: float  # seconds between writes of the streams' state while no event comes
+    share_samples: bool
 
 
 def load_config(path: Path) -> Config:
+    """The config in the file at `path`. Raises CusumError at the first mistake."""
     notes: list[str] = []
     return read_config(read_toml(path, notes), notes)
 
 
 def read_config(table: Table, notes: list[str]) -> Config:
-    table.allow(
-        ["device", "prefix", "report_every", "home_assistant", "broker", "limits", "monitor", "updates"]
-    )
+    """The config in a top `table`, which options may have spelt out, with the `notes` on reading it."""
+    table.allow(_KEYS)
     device = table.parse("device", check_name) or socket.gethostname()
     return Config(
         Topics(table.parse("prefix", check_prefix) or "cusum", device, _discovery_prefix(table)),
@@ -55,6 +66,8 @@ def read_config(table: Table, notes: list[str]) -> Config:
         table.duration("report_every") or 10.0,
         read_update_key(table.table("updates")) if "updates" in table.values else None,
         tuple(notes),
+        table.duration("checkpoint_every") or 60.0,
+        bool(table.get("share_samples", bool)),
     )
 
 

@@ -9,11 +9,11 @@ from typing import Any
 from edge_runtime.config.table import Table
 from edge_runtime.errors import CusumError, suggest
 from edge_runtime.ingest.formats import FORMATS
-from edge_runtime.ingest.reader import Layout, Where
+from edge_runtime.ingest.reader import Conversion, Layout, Where
 from edge_runtime.mqtt.topics import check_filter, check_name
 
 _PLAIN = Layout()
-_SHARED_KEYS = ("topic", "where", "hold", *(field.name for field in fields(Layout)))
+_SHARED_KEYS = ("topic", "where", "hold", "missing", *(field.name for field in fields(Layout)))
 _MONITOR_KEYS = ("artifact", "name", "channels", "period", "min_interval", "stale_after", "expect")
 
 
@@ -28,10 +28,14 @@ class Source:
     field: str | None = None
     bare: bool = False
     switch: bool = False
+    missing: tuple[float, ...] = ()  # error codes
+    conversion: Conversion | None = None
 
 
 @dataclass(frozen=True)
 class MonitorSettings:
+    """The keys of docs/service.md. `place` begins a message on them; `default` serves unlisted channels."""
+
     place: str
     artifact: Path | None
     name: str | None
@@ -44,6 +48,7 @@ class MonitorSettings:
 
 
 def read_monitor(table: Table) -> MonitorSettings:
+    """The settings in one [[monitor]] `table`. Raises CusumError at the first mistake."""
     table.allow([*_MONITOR_KEYS, *_SHARED_KEYS])
     default, channels = _source(table, Source()), table.table("channels")
     return MonitorSettings(
@@ -63,11 +68,34 @@ def _channel(channels: Table, name: str, default: Source) -> Source:
     if type(channels.values[name]) is not dict:
         return replace(default, field=channels.parse(name, _path))
     table = channels.table(name)
-    table.allow(["field", "switch", *_SHARED_KEYS])
+    table.allow(["field", "switch", "invert", "scale", "offset", *_SHARED_KEYS])
     field = table.parse("field", _path)
     bare = "topic" in table.values and field is None
-    source = _source(table, Source(hold=default.hold) if bare else default)
-    return replace(source, field=field, bare=bare, switch=bool(table.get("switch", bool)))
+    source = _source(table, Source(hold=default.hold, missing=default.missing) if bare else default)
+    conversion = _conversion(table)
+    switch = bool(table.get("switch", bool) or (conversion and conversion.invert))
+    return replace(source, field=field, bare=bare, switch=switch, conversion=conversion)
+
+
+def _conversion(table: Table) -> Conversion | None:
+    scale, offset = (
+        _number(table, key, table.values.get(key, usual)) for key, usual in (("scale", 1), ("offset", 0))
+    )
+    if not scale:
+        raise table.error("scale", "0 would hide every change. Give the factor, such as 0.001 for mA to A.")
+    conversion = Conversion(bool(table.get("invert", bool)), scale, offset)
+    return None if conversion == Conversion() else conversion
+
+
+def _codes(table: Table) -> tuple[float, ...]:
+    given = table.values["missing"]
+    return tuple(_number(table, "missing", code) for code in (given if type(given) is list else [given]))
+
+
+def _number(table: Table, key: str, value: Any) -> float:
+    if type(value) not in (int, float) or not abs(value) < 1e300:
+        raise table.error(key, f"{value!r:.60} is no number. Give one without quotes, such as 0.001 or -127.")
+    return float(value)
 
 
 def _source(table: Table, default: Source) -> Source:
@@ -76,6 +104,7 @@ def _source(table: Table, default: Source) -> Source:
         _layout(table, default.layout),
         tuple((dict(default.where) | dict(_conditions(table.table("where")))).items()),
         table.duration("hold") or default.hold,
+        missing=_codes(table) if "missing" in table.values else default.missing,
     )
 
 

@@ -7,6 +7,7 @@ from edge_runtime.errors import CusumError
 
 
 def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
+    """Replace the file at `path`, or what a link there points to, by `content`. Raises CusumError."""
     target = Path(os.path.realpath(path))
     scratch = target.parent / f".{target.name}.{os.urandom(4).hex()}.tmp"
     try:

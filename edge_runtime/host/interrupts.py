@@ -1,4 +1,4 @@
-"""Signals as flags that a loop reads between two steps of its work."""
+"""The operating system's signals, as flags that a loop reads between two steps of its work."""
 
 import os
 import signal
@@ -6,7 +6,7 @@ from contextlib import suppress
 
 
 class Signals:
-    """`wake` becomes readable with each signal, to end a `select`."""
+    """The flags `stop` and, with `reloads`, `reload`. `wake` turns readable with each, to end a `select`."""
 
     def __init__(self, reloads: bool = False) -> None:
         self.stop = self.reload = False
@@ -21,6 +21,7 @@ class Signals:
             signal.signal(signal.SIGHUP, self._on_reload)
 
     def take_reload(self) -> bool:
+        """Whether SIGHUP has come since the last call."""
         if not self.reload:
             return False
         self.reload = False

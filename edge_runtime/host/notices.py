@@ -13,6 +13,7 @@ _FIRST_WAIT, _LONGEST_WAIT = 5.0, 3600.0
 
 
 def log(text: str) -> None:
+    """One line on standard error, with control characters escaped."""
     with suppress(OSError):  # a full disk must not stop detection
         print(printable(text[:2000]), file=sys.stderr, flush=True)
 
@@ -35,10 +36,12 @@ class Notices:
         self._clock = clock
 
     def count(self, counter: str, text: str) -> None:
+        """Add one to a `counter` of trouble, and warn with `text`."""
         self.counters[counter] += 1
         self.say(counter, f"warning: {text}")
 
     def say(self, kind: str, text: str, burst: int = 3) -> None:
+        """Log `text`, unless it is a repeat or `burst` lines of its `kind` have been shown lately."""
         flood = self._floods.get(kind) or self._floods.setdefault(kind, _Flood(self._clock() + _FIRST_WAIT))
         if len(flood.shown) < burst and text not in flood.shown:
             flood.shown.add(text)
@@ -47,6 +50,7 @@ class Notices:
             flood.held, flood.last = flood.held + 1, text
 
     def summarise(self, final: bool = False) -> None:
+        """Sum up the floods that are due, or if `final`, all. Call it about once a second."""
         now = self._clock()
         for kind, flood in list(self._floods.items()):
             if now < flood.until and not final:

@@ -24,10 +24,15 @@ _LONGEST_FILL = 100_000  # samples made of held values alone, in one gap
 class Assembler:
     """The samples of one stream. Each method returns those that it completed, oldest first.
 
+    A sample has `size` channels, and is due every `period` seconds if that is known.
     `hold` gives the seconds for which each channel's last reading stands in; while any does, every period
     yields a sample. A reading that follows its channel's last one within `min_interval` is dropped. A
     second reading of a channel within a period replaces the first, unless `in_turn` says that one sender
     reports all channels in turn: then it begins the next sample. `repeats` counts what was dropped.
+
+    >>> assembler = Assembler(size=2, period=10)
+    >>> assembler.add(0, 61.5, time=0.0), assembler.add(1, 44.0, time=0.2), assembler.flush()
+    ([], [], [(0.2, [61.5, 44.0])])
     """
 
     _STATE = (
@@ -117,16 +122,49 @@ class Assembler:
         done.append((time, values))
         return done
 
-    def seed(self, readings: Iterable[Reading], time: float) -> None:
-        """Old readings, such as retained ones, which may be held but make no sample."""
-        for channel, value in readings:
-            if self.hold and self.hold[channel] and self._seen[channel] == -inf:
-                self._last[channel], self._seen[channel] = value, time
+    def seed(self, readings: Iterable[Reading], time: float) -> bool:
+        """Old readings, such as retained ones, which may be held but are no sample themselves.
 
-    def resume(self, time: float) -> None:
-        """Delivery was interrupted until `time`. An open sample timed by arrival gets its period anew."""
+        One that differs from the value held was sent while we were away, and takes its place. An equal one
+        may be as old as that value, so it does not renew the hold. True if periods begin with this.
+        """
+        news = False
+        for channel, value in readings:
+            if self.hold and self.hold[channel] and not _same(value, self._last[channel]):
+                self._last[channel], self._seen[channel] = value, time if self._due == inf else self._due
+                news = True
+        if not (news and self.hold and all(self.hold)) or self.waiting:
+            return False
+        self._due = self._latest = time  # no other channel will come to begin a sample
+        return True
+
+    def resume(self, time: float) -> float:
+        """Delivery was interrupted until `time`. Gives the seconds from which `idle` is to count on.
+
+        An open sample timed by arrival gets its period anew. Held values fill no period of the outage,
+        since they may have changed in it.
+        """
+        by_arrival = self._stamp == self._newest == -inf
         if self._fresh and self._stamp == -inf and not self.hold:
             self._opened = self._latest = time
+        if self._due == inf or self._fresh:
+            return 0.0
+        self._due = max(self._due, time) if by_arrival else self._due
+        return self._due - self._latest
+
+    def knows(self, values: Sequence[float], time: float) -> bool:
+        """Whether a row with this stamp and these values is among the latest."""
+        return _checksum(array("d", values), time) in self._rows
+
+    @property
+    def stamp_of_latest_row(self) -> float | None:
+        """None unless the latest sample was a row with the newest time stamp so far."""
+        return self._newest if self._newest == self._latest else None
+
+    @property
+    def awaited(self) -> int:
+        """A bit for each channel that the open sample still waits for."""
+        return self._all & ~self._fresh if self._fresh else 0
 
     @property
     def waiting(self) -> bool:
@@ -159,6 +197,7 @@ class Assembler:
         return [_plain(getattr(self, name)) for name in self._STATE]
 
     def restore(self, snapshot: list[Any]) -> None:
+        """Go on from a `snapshot`. Raises ValueError for one of another size."""
         for name, value in zip(self._STATE, snapshot, strict=True):
             present = getattr(self, name)
             if isinstance(present, array):
@@ -178,7 +217,7 @@ class Assembler:
 
     def _is_repeat(self, row: "array[float]", time: float) -> bool:
         """A stamp that stands still is compared with the last row alone, so a stuck clock blinds nothing."""
-        mark, rows = zlib.crc32(row, zlib.crc32(struct.pack("d", time))), self._rows
+        mark, rows = _checksum(row, time), self._rows
         if time > self._newest:
             self._newest = time
         elif mark in (rows[-1:] if time == self._latest else rows):
@@ -263,6 +302,10 @@ class Assembler:
             value if fresh >> i & 1 or (hold and hold[i] and abs(time - seen[i]) <= hold[i]) else nan
             for i, value in enumerate(self._last)
         ]
+
+
+def _checksum(row: "array[float]", time: float) -> int:
+    return zlib.crc32(row, zlib.crc32(struct.pack("d", time)))
 
 
 def _same(a: float, b: float) -> bool:

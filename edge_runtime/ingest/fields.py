@@ -1,21 +1,23 @@
-"""Finding a field in a document, and reading it as a number or a time."""
+"""Finding a field in a document, and reading it as a number, a quality flag or a time."""
 
 import math
-import re
 from collections.abc import Iterator
 from datetime import datetime, tzinfo
 from typing import Any
 
-ABSENT: Any = object()
+from edge_runtime.ingest.values import Value, read_value
 
-_NUMBER = re.compile(r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?", re.ASCII)
-_NO_VALUE = {"", "nan", "none", "null", "unavailable", "unknown"}
-_SWITCH = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
+ABSENT: Any = object()  # no such field, as opposed to a field that is null
+
 _LAST_SECOND = 1e11  # a greater epoch time is in milli-, micro- or nanoseconds
 
 
 def find(document: Any, path: str) -> Any:
-    """The value at a dotted path, or ABSENT. Keys may hold dots themselves; a number indexes a list."""
+    """The value at a dotted path, or ABSENT. Keys may hold dots themselves; a number indexes a list.
+
+    >>> find({"data": {"sensor.power": [5, 7]}}, "data.sensor.power.1")
+    7
+    """
     if type(document) is dict and path in document:
         return document[path]
     if type(document) is list:
@@ -32,7 +34,7 @@ def find(document: Any, path: str) -> Any:
 
 
 def leaves(document: Any, path: str = "") -> Iterator[tuple[str, Any]]:
-    """Each plain value, with the path that finds it."""
+    """Each plain value in a document, with the path that finds it."""
     if type(document) not in (dict, list):
         yield path, document
         return
@@ -40,22 +42,22 @@ def leaves(document: Any, path: str = "") -> Iterator[tuple[str, Any]]:
         yield from leaves(value, f"{path}.{key}" if path else str(key))
 
 
-def number(value: Any, switch: bool) -> float | None:
-    """NaN if the sensor says that it has no value; None if the value is no number.
+def quantity(value: Any, switch: bool) -> Value | None:
+    """A field's number and unit. NaN if the sensor says that it has no reading; None if it is no number.
 
-    Only for a `switch` do true, false, on and off count as 1 and 0.
+    Text is read as a cell of an export is. Only for a `switch` do true, false, on and off count as 1 and 0.
+
+    >>> quantity("14.5 V", False), quantity(None, False), quantity(True, False), quantity(True, True)
+    ((14.5, 'V'), (nan, ''), None, (1.0, ''))
     """
     if type(value) in (str, bool):
-        value = str(value).strip().lower()
-        if not _NUMBER.fullmatch(value):
-            return math.nan if value in _NO_VALUE else _SWITCH.get(value) if switch else None
-    elif type(value) not in (int, float):
-        return math.nan if value is None else None
+        return read_value(str(value), switch=switch)
+    if type(value) not in (int, float):
+        return (math.nan, "") if value is None else None
     try:
-        result = float(value)
+        return (math.nan if math.isinf(value) else float(value)), ""
     except OverflowError:
         return None
-    return None if math.isinf(result) else result
 
 
 def is_good(quality: Any) -> bool:
@@ -66,16 +68,23 @@ def is_good(quality: Any) -> bool:
 
 
 def epoch(value: Any, zone: tzinfo) -> float | None:
-    """Epoch seconds from an ISO 8601 time, or from an epoch time in any usual unit. None if it is neither."""
-    if type(value) is str and not _NUMBER.fullmatch(value):
-        try:
+    """Epoch seconds from an ISO 8601 time, or from an epoch time in any usual unit. None if it is neither.
+
+    `zone` is that of a time that names none.
+    """
+    try:
+        if type(value) is str and not _is_number(value):
             moment = datetime.fromisoformat(value.strip())
             return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
-        except (ValueError, OverflowError):
-            return None
-    count = value if type(value) is float else number(value, False)
-    if count is not None and count >= 0:
-        for unit in (1, 1e3, 1e6, 1e9):
-            if count < _LAST_SECOND * unit:
-                return count / unit
+        count = float(value) if type(value) in (int, float, str) else math.nan
+    except (ValueError, OverflowError):
+        return None
+    for unit in (1, 1e3, 1e6, 1e9):
+        if 0 <= count < _LAST_SECOND * unit:
+            return count / unit
     return None
+
+
+def _is_number(text: str) -> bool:
+    """Unlike a date, a number has no colon, and a hyphen only in front or in its exponent."""
+    return ":" not in text and "-" not in text[1:] and "T" not in text

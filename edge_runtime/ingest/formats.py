@@ -1,6 +1,7 @@
 """A payload's bytes become a document: nested tables and lists, or a bare value."""
 
 import json
+import re
 from collections.abc import Callable
 from itertools import accumulate
 from typing import Any
@@ -14,6 +15,11 @@ MAX_NESTING = 32
 _BRACKETS = {ord("["): 1, ord("{"): 1, ord("]"): -1, ord("}"): -1}
 _NOT_BRACKETS = bytes(byte for byte in range(256) if byte not in _BRACKETS)
 _RELATIVE_BELOW = 2**28  # RFC 8428: a smaller SenML time counts from now
+# What printf, Arduino and Python write for no reading, where it stands outside a string.
+_BARE_WORD = re.compile(
+    r'("(?:[^"\\]|\\.)*+"?)|(?<![\w.])[-+]?(?:nan(?:\(ind\))?|inf(?:inity)?|ovf|none)',
+    re.IGNORECASE | re.DOTALL,
+)
 _scan_json = json.JSONDecoder().raw_decode
 
 
@@ -26,6 +32,11 @@ class BadPayload(ValueError):
 
 
 def decode(form: str, payload: bytes, now: float) -> Any:
+    """The document in a `payload` of the format `form`, which arrived at `now`. Raises BadPayload.
+
+    >>> decode("json", b'{"volt": 14.5, "temp": -nan}', 0)
+    {'volt': 14.5, 'temp': '-nan'}
+    """
     if not payload:
         raise BadPayload("it is empty")
     try:
@@ -49,7 +60,11 @@ def _json(payload: bytes, now: float) -> Any:
     text = payload.decode().strip("\ufeff\0 \t\r\n")
     if not text.startswith(("{", "[", '"')):
         return text
-    document, end = _scan_json(text)
+    try:
+        document, end = _scan_json(text)
+    except ValueError:  # one sensor without a reading must not cost the others in its message
+        text = _BARE_WORD.sub(lambda found: found[1] or f'"{found[0]}"', text)
+        document, end = _scan_json(text)
     if end < len(text):
         raise ValueError(f"more follows the value, at character {end}")
     return document
@@ -79,19 +94,30 @@ def _senml(payload: bytes, now: float) -> list[dict[str, Any]]:
     pack = _json(payload, now)
     if type(pack) is not list or not all(type(record) is dict for record in pack):
         raise ValueError("a pack is a list of records")
-    base: dict[str, Any] = {"bn": "", "bt": 0, "bv": 0}
+    base: dict[str, Any] = {}
     records = []
     for record in pack:
-        base |= {key: record[key] for key in base if key in record}
-        time = base["bt"] + record.get("t", 0)
-        if time < _RELATIVE_BELOW:
-            time = now + time if time else None
-        value = record.get("v", record.get("vb", record.get("vs")))
-        if type(value) in (int, float):
-            value += base["bv"]
-        if value is not None:
-            records.append({"n": base["bn"] + record.get("n", ""), "v": value, "t": time})
+        base |= {key: record[key] for key in ("bn", "bt", "bv", "bs") if key in record}
+        if len(pack) > 1 and all(key.startswith("b") for key in record):  # it only sets base fields
+            continue
+        time = base.get("bt", 0) + record.get("t", 0)
+        records.append(
+            {"n": base.get("bn", "") + record.get("n", ""), "v": _senml_value(record, base), "t": time}
+        )
+    timed = any(record["t"] for record in records)
+    for record in records:
+        if record["t"] < _RELATIVE_BELOW:
+            record["t"] = now + record["t"] if timed else None
     return records
+
+
+def _senml_value(record: dict[str, Any], base: dict[str, Any]) -> Any:
+    """RFC 8428, 4.5.4: a value and its base add up, as do a sum and its base. An absent one is zero."""
+    key = next((key for key in ("v", "vb", "vs", "vd", "s") if key in record), None)
+    if key is None:
+        return base.get("bv", base.get("bs"))
+    value = None if key == "vd" else record[key]
+    return value + base.get("bs" if key == "s" else "bv", 0) if type(value) in (int, float) else value
 
 
 FORMATS: dict[str, Callable[[bytes, float], Any]] = {

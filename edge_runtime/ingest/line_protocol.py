@@ -17,6 +17,11 @@ _BOOLEANS = {"t": True, "true": True, "f": False, "false": False}
 
 
 def parse_lines(text: str) -> list[dict[str, Any]]:
+    """A record for each line of `text`. Raises ValueError with the number of a bad line.
+
+    >>> parse_lines("pump,unit=p1 bar=4.1 1772359200")
+    [{'name': 'pump', 'tags': {'unit': 'p1'}, 'fields': {'bar': 4.1}, 'timestamp': 1772359200}]
+    """
     text = text.replace("\r\n", "\n")
     records, position = [], 0
     while (blank := _BLANK.match(text, position)) and blank.end() < len(text):

@@ -3,7 +3,7 @@
 The period is the usual step between two stamps. A device that sleeps is the exception: it wakes, sends a
 cluster of messages within moments, and sleeps again. Those messages repeat one measurement, so the period
 is that of the wakes, and **a wake is one sample: its first**. `first_of_wakes` picks those rows of a
-recording, and the service does the same with live messages, so that both give the Monitor equal steps.
+recording, and `Wakes` does the same with live messages, so that both give the Monitor equal steps.
 """
 
 import math
@@ -63,6 +63,37 @@ def first_of_wakes(times: Array, period: float) -> NDArray[np.bool_]:
     """
     steps = np.diff(times, prepend=np.nan)
     return ~((steps >= 0) & (steps < WAKE * period))
+
+
+class Wakes:
+    """`first_of_wakes` for a live stream with this `period`, which must first show that it is clustered.
+
+    An artifact does not say whether its recording was, and a backlog or a batch also comes in a rush. So
+    nothing is dropped until two clusters in a row have each been followed by a sleep of about a period.
+
+    >>> wakes = Wakes(300)
+    >>> [time for time in (0, 1, 300, 301, 600, 601, 900, 901) if not wakes.is_same_wake(time)]
+    [0, 1, 300, 301, 600, 900]
+    """
+
+    __slots__ = ("_awake", "_clusters", "_period", "_size", "_start")
+
+    def __init__(self, period: float) -> None:
+        self._period, self._awake = period, WAKE * period
+        self._start, self._size, self._clusters = -math.inf, 1, 0
+
+    def is_same_wake(self, time: float) -> bool:
+        """Whether the sample at `time` only repeats the first of its wake."""
+        step = time - self._start
+        if 0 <= step < self._awake:
+            self._size += 1
+            return self._clusters >= 2 and self._size <= LARGEST_CLUSTER
+        if 1 < self._size <= LARGEST_CLUSTER and step >= self._period / 2:
+            self._clusters = min(self._clusters + (step <= 2 * self._period), 4)
+        elif self._clusters:  # one lone message may be a cluster whose rest was lost
+            self._clusters -= 1
+        self._start, self._size = time, 1
+        return False
 
 
 def _between_wakes(times: Array) -> float | None:

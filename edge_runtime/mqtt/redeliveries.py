@@ -32,6 +32,7 @@ class Redeliveries:
         del self._recent[: max(len(self._recent) - (self.count - count), 0)]
 
     def marks(self) -> list[int]:
+        """Of the messages that may come again, for `expect` after a restart."""
         return [*self._recent, *self._earlier][-_MOST:]
 
     def expect(self, marks: list[int]) -> None:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import zip_longest
 from urllib.parse import quote
 
 from edge_runtime.errors import CusumError
@@ -17,10 +18,16 @@ def escape(name: str) -> str:
 
 
 def stream_name(monitor: str, levels: Iterable[str]) -> str:
+    """The name of the stream that a monitor makes of the topic `levels` that its wildcards matched.
+
+    >>> stream_name("pump", ["hall 2", "p1"])
+    'pump:hall%202:p1'
+    """
     return ":".join(map(escape, (monitor, *levels)))
 
 
 def check_filter(topic_filter: str) -> str:
+    """The filter itself, if a monitor can subscribe to it. Raises CusumError."""
     levels = topic_filter.split("/")
     if levels[0] in ("$share", "$queue"):
         raise CusumError(
@@ -40,6 +47,7 @@ def check_filter(topic_filter: str) -> str:
 
 
 def check_prefix(prefix: str) -> str:
+    """The prefix without a final slash, if topics can begin with it. Raises CusumError."""
     if not 0 < len(prefix) <= MAX_NAME or not prefix.isprintable() or prefix[0] == "$" or {*prefix} & {*"+#"}:
         raise CusumError(
             f'{prefix[:80]!r} cannot begin a topic. Use plain text without + or #, such as "cusum".'
@@ -48,12 +56,14 @@ def check_prefix(prefix: str) -> str:
 
 
 def check_name(name: str) -> str:
+    """The name of a device or monitor itself, if it fits in a topic. Raises CusumError."""
     if not 0 < len(escape(name)) <= MAX_NAME // 2:
         raise CusumError(f"{name[:80]!r} is empty or too long for a topic. Choose a short name.")
     return name
 
 
 def wildcards(topic_filter: str) -> int:
+    """How many a filter has."""
     return topic_filter.count("+") + topic_filter.count("#")
 
 
@@ -77,6 +87,45 @@ def fewest(filters: Iterable[str]) -> list[str]:
     return [narrow for narrow in unique if not any(_covers(wide, narrow) for wide in broad if wide != narrow)]
 
 
+def disjoint(filters: Iterable[str]) -> list[str]:
+    """Filters that match all that these do, and no topic twice. Two that overlap give way to a wider one.
+
+    MQTT lets a broker deliver a message once for each filter that it matches, and nothing tells those copies
+    from two equal readings.
+
+    >>> disjoint(["a/+/x", "a/b/+", "c/+"])
+    ['a/+/+', 'c/+']
+    """
+    given = fewest(filters)
+    broad: list[str] = []
+    for new in filter(wildcards, given):  # one without a wildcard overlaps another only by being covered
+        while (other := next((other for other in broad if _overlap(new, other)), None)) is not None:
+            broad.remove(other)
+            new = _widened(new, other)
+        broad.append(new)
+    return fewest([*broad, *given])
+
+
+def _overlap(one: str, other: str) -> bool:
+    if one.startswith("$") != other.startswith("$"):  # a leading wildcard does not match $SYS and its like
+        return False
+    for a, b in zip_longest(one.split("/"), other.split("/")):
+        if "#" in (a, b):
+            return True
+        if a != b and (None in (a, b) or "+" not in (a, b)):
+            return False
+    return True
+
+
+def _widened(one: str, other: str) -> str:
+    levels: list[str] = []
+    for a, b in zip_longest(one.split("/"), other.split("/")):
+        if "#" in (a, b):
+            return "/".join([*levels, "#"])
+        levels.append(a if a == b else "+")
+    return "/".join(levels)
+
+
 def _covers(wide: str, narrow: str) -> bool:
     if narrow.endswith("#") and not (wide.endswith("#") and wide.count("/") <= narrow.count("/")):
         return False
@@ -85,40 +134,51 @@ def _covers(wide: str, narrow: str) -> bool:
 
 @dataclass(frozen=True)
 class Topics:
+    """The topics of one device, as in docs/topics.md. Names of streams come escaped, and others do not."""
+
     prefix: str
     device: str
     home_assistant: str | None = None  # its discovery prefix
 
     @property
     def base(self) -> str:
+        """What all of them begin with."""
         return f"{self.prefix}/{escape(self.device)}"
 
     @property
     def status(self) -> str:
+        """The device's status and last will."""
         return f"{self.base}/status"
 
     def alarm(self, stream: str) -> str:
+        """A stream's events."""
         return f"{self.base}/{stream}/alarm"
 
     def state(self, stream: str) -> str:
+        """A stream's retained state."""
         return f"{self.base}/{stream}/state"
 
     def samples(self, stream: str) -> str:
+        """A stream's shared samples."""
         return f"{self.base}/{stream}/samples"
 
     def update(self, artifact: str) -> str:
+        """Where an artifact of this name is deployed."""
         return f"{self.base}/{escape(artifact)}/update"
 
     def answer(self, artifact: str) -> str:
+        """Where the device answers such an update."""
         return f"{self.base}/{escape(artifact)}/answer"
 
     @property
     def updates(self) -> str:
+        """The filter for all updates."""
         return f"{self.base}/+/update"
 
-    def discovery(self, component: str, stream: str) -> str:
+    def discovery(self, stream: str, component: str, suffix: str) -> str:
+        """The config of an entity in Home Assistant. No stream's own name can hold a `suffix` with `__`."""
         node = f"{_slug(self.prefix)}-{_slug(self.device)}"
-        return f"{self.home_assistant}/{component}/{node}/{_slug(stream)}/config"
+        return f"{self.home_assistant}/{component}/{node}/{_slug(stream)}{suffix}/config"
 
     def is_ours(self, topic: str) -> bool:
         """Whether it serves this or another device, so that a filter such as # must pass it over."""
@@ -134,4 +194,5 @@ def _slug(name: str) -> str:
 
 
 def output_filters(prefix: str, device: str = "+") -> list[str]:
+    """The filters for what a device publishes, or all devices, but for shared samples."""
     return [f"{prefix}/{device}/{rest}" for rest in ("status", "+/state", "+/alarm", "+/answer")]

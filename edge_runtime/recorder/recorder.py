@@ -69,6 +69,11 @@ class _Source:
 
 
 class Recorder(Listener):
+    """Records the monitors of `config` into `output`, and into files beside it for further streams.
+
+    It looks for channels for `learn` seconds. `only` picks one stream, and `count` limits its samples.
+    """
+
     def __init__(
         self,
         config: Config,
@@ -93,6 +98,7 @@ class Recorder(Listener):
 
     @property
     def full(self) -> bool:
+        """Whether some stream has its `count`."""
         return self._count is not None and any(table.rows >= self._count for table in self._tables.values())
 
     def on_subscribed(self) -> None:
@@ -118,6 +124,7 @@ class Recorder(Listener):
                 source.early_bytes += len(topic) + len(payload) + 200
 
     def tick(self, listening: bool) -> None:
+        """Write what has come. Silence counts only while `listening` to the broker."""
         if (now := time.monotonic()) < self._tick_at:
             return
         self._tick_at = now + _TICK
@@ -149,7 +156,7 @@ class Recorder(Listener):
                 f"No sample came on {', '.join(self.filters)}, so {self._output} was not written. "
                 + self._why_empty()
             )
-        files = [f"{table.path}: {table.rows:,} samples" for table in self._tables.values() if table.path]
+        files = [table.describe() for table in self._tables.values() if table.path]
         return files + [line for source in self._sources for line in self._config_lines(source)]
 
     def _why_empty(self) -> str:
@@ -197,7 +204,7 @@ class Recorder(Listener):
         if source.survey and source.early:
             feed = source.survey.feed()
             if feed.period and not source.survey.settings.period:
-                log(f"The topics report every {describe_duration(feed.period)}, so that is the period.")
+                log(f"A sample waits {describe_duration(feed.period)} for its topics: that is their rate.")
             router = self._start(source, feed)
             for message in source.early:
                 router.route(*message)
@@ -223,7 +230,7 @@ class Recorder(Listener):
                     "refused_streams", f'"{name}" is past limits.streams, and is not recorded.'
                 )
                 return None
-            self._tables[feed, name] = Table(name, feed, self._count)
+            self._tables[feed, name] = Table(name, feed, self._notices, self._count)
         return self._tables[feed, name]
 
     def _write(self, table: Table) -> None:

@@ -1,25 +1,32 @@
 """Finding the channels of a monitor that has no artifact yet, from its first messages."""
 
 import json
+import re
 from collections.abc import Iterable
 from dataclasses import replace
-from itertools import pairwise
 from statistics import median_low
+
+import numpy as np
 
 from edge_runtime.config.feed import Feed, make_feed
 from edge_runtime.config.monitor import MonitorSettings, Source
-from edge_runtime.ingest.fields import number
+from edge_runtime.ingest.fields import quantity
 from edge_runtime.ingest.formats import BadPayload
+from edge_runtime.ingest.period import find_period
 from edge_runtime.ingest.reader import TIME_FIELDS, Field, Reader
 from edge_runtime.mqtt.topics import match, wildcards
 
 MAX_CHANNELS = 2000
 _ROUNDS, _TIMED = 4, 16  # messages of one topic: how many end the wait for others, and how many are timed
+_ID = re.compile(r"[0-9A-Fa-f:-]{4,}|\d+[A-Za-z]+\d\w*")
 _ALIKE = 1.2  # the factor within which topics have the same rate
 
 
 class Survey:
-    """Each numeric field is a channel. Where payloads are bare values, each topic is one."""
+    """Each numeric field is a channel. Where payloads are bare values, each topic is one.
+
+    `settings` say where to look, and `name` begins the names of the streams.
+    """
 
     def __init__(self, settings: MonitorSettings, name: str) -> None:
         self.settings, self.name = settings, name
@@ -37,6 +44,7 @@ class Survey:
 
     @property
     def found(self) -> dict[str, Source]:
+        """The channels so far, with those that the config names."""
         return {**(self._fields or self._bare), **self.settings.channels}
 
     @property
@@ -51,8 +59,8 @@ class Survey:
         arrivals = self._arrivals.values()
         if self._fields or len(self._bare) < 2 or min(map(len, arrivals), default=0) < 2:
             return None
-        steps = [median_low(b - a for a, b in pairwise(times)) for times in arrivals]
-        return median_low(steps) if max(steps) < _ALIKE * min(steps) else None
+        steps = [period.seconds for times in arrivals if (period := find_period(np.array(times)))]
+        return median_low(steps) if steps and max(steps) < _ALIKE * min(steps) else None
 
     def look(self, topic: str, payload: bytes, arrival: float | None) -> list[str]:
         """The channels that are new in this message. A retained one has no `arrival`."""
@@ -67,7 +75,9 @@ class Survey:
         paths = [path for path, value in offered.items() if _is_reading(value) and path not in self._taken]
         if paths == [""]:
             name = "/".join(levels) or topic.rpartition("/")[2] or "value"
-            new = _add(self._bare, [(name, Source(topic, hold=default.hold, bare=True))])
+            new = _add(
+                self._bare, [(name, Source(topic, hold=default.hold, bare=True, missing=default.missing))]
+            )
             if arrival and name in self._bare and len(self._arrivals.setdefault(name, [])) < _TIMED:
                 self._arrivals[name].append(arrival)
             return new
@@ -76,6 +86,7 @@ class Survey:
         return _add(self._fields, ((path, default) for path in paths if path and path not in self._taken))
 
     def feed(self) -> Feed:
+        """How to make samples of the channels that were found."""
         found, period = self.found, self.settings.period or self._shared_period()
         return make_feed(replace(self.settings, channels=found, period=period), self.name, tuple(found), None)
 
@@ -97,4 +108,6 @@ def _add(channels: dict[str, Source], found: Iterable[tuple[str, Source]]) -> li
 
 
 def _is_reading(value: object) -> bool:
-    return value != "" and number(value, switch=True) is not None
+    """Text with a unit counts, but not an id that merely begins with digits, such as 5e2a or 12AB34."""
+    found = quantity(value, switch=True)
+    return value != "" and found is not None and not _ID.fullmatch(str(value) if found[1] else "")

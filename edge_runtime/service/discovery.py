@@ -12,28 +12,50 @@ def _template(expression: str) -> str:
     return "{% if value_json is defined %}{{ " + expression + " }}{% endif %}"
 
 
-ENTITIES: dict[str, Payload] = {
-    "binary_sensor": {
+def _attributes(*fields: str, more: str = "") -> str:
+    """These fields of the state. A state that an older release left retained lacks some."""
+    pairs = "".join(f"'{field}': value_json.get('{field}'), " for field in fields)
+    return "{{ ({" + pairs + more + "} if value_json is defined else {}) | tojson }}"
+
+
+# By component, and by what tells two entities of one component apart in their topics.
+ENTITIES: dict[tuple[str, str], Payload] = {
+    ("binary_sensor", ""): {
         "name": "Problem",
         "device_class": "problem",
-        "value_template": _template("'ON' if value_json.state == 'alarm' else 'OFF'"),
-        "json_attributes_template": (
-            "{{ ({'detectors': value_json.detectors, 'warnings': value_json.warnings, "
-            "'paused': value_json.state == 'paused'} if value_json is defined else {}) | tojson }}"
+        # An incident stays open while its machine is paused.
+        "value_template": _template("'ON' if value_json.detectors else 'OFF'"),
+        "json_attributes_template": _attributes(
+            "detectors",
+            "summary",
+            "readings",
+            "unwatched",
+            "warnings",
+            more="'paused': value_json.state == 'paused'",
         ),
     },
-    "sensor": {
+    ("sensor", ""): {
         "name": "Nearness",
         "unit_of_measurement": "%",
         "state_class": "measurement",
         "value_template": _template("(100 * value_json.nearness) | round | int"),
     },
+    ("sensor", "__state"): {
+        "name": "State",
+        "value_template": _template("value_json.state"),
+        "json_attributes_template": _attributes("unwatched", "warnings", "unfamiliar_since"),
+    },
 }
 
 
-def announcement(topics: Topics, stream: str, component: str) -> Payload:
-    """Users' names stay out of the templates, which Home Assistant runs."""
-    entity, state = ENTITIES[component], topics.state(stream)
+def announcement(topics: Topics, stream: str, key: tuple[str, str]) -> Payload:
+    """The config of one of the ENTITIES. Users' names stay out of templates, which Home Assistant runs."""
+    entity, state = ENTITIES[key], topics.state(stream)
+    online = {"topic": topics.status, "value_template": _template("value_json.status")}
+    watched = {
+        "topic": state,
+        "value_template": _template("'offline' if value_json.state == 'stale' else 'online'"),
+    }
     identifier = f"{topics.base}/{stream}"
     return {
         **entity,
@@ -41,13 +63,8 @@ def announcement(topics: Topics, stream: str, component: str) -> Payload:
         "unique_id": f"{identifier}/{entity['name'].lower()}",
         "state_topic": state,
         "availability_mode": "all",
-        "availability": [
-            {"topic": topics.status, "value_template": _template("value_json.status")},
-            {
-                "topic": state,
-                "value_template": _template("'offline' if value_json.state == 'stale' else 'online'"),
-            },
-        ],
+        # An unavailable entity hides its attributes, so the one that gives the cause must stay available.
+        "availability": [online] if entity["name"] == "State" else [online, watched],
         "device": {
             "identifiers": [identifier],
             "name": " ".join([topics.device, *map(unquote, stream.split(":"))]),

@@ -17,10 +17,13 @@ Payload = dict[str, Any]
 
 
 def encode(payload: Payload) -> bytes:
+    """A payload as compact JSON."""
     return json.dumps(payload, separators=(",", ":")).encode()
 
 
 class Publisher:
+    """The `outbox` is kept in `store`, and holds at most `limit` events."""
+
     def __init__(self, store: Store, notices: Notices, limit: int) -> None:
         self.limit = limit
         self.outbox = dict(store.rows("outbox"))  # packed (topic, payload, retain), oldest first
@@ -38,6 +41,15 @@ class Publisher:
             text = f"The outbox is full (limits.outbox = {self.limit}), so a message for {topic} was dropped."
             self._notices.count("dropped_events", text)
 
+    def send_again(self, topic: str, payload: Payload) -> None:
+        """As `send`, unless the message still waits, or would take the room of a new one."""
+        content = encode(payload)
+        if (
+            len(self.outbox) < self.limit // 2
+            and msgpack.packb([topic, content, False]) not in self.outbox.values()
+        ):
+            self._enqueue(topic, content, False)
+
     def retain(self, topic: str, payload: Callable[[], Payload], first: bool = False) -> None:
         """Keep a retained topic up to date. The payload is made when its turn comes."""
         self._latest[topic] = payload
@@ -54,6 +66,7 @@ class Publisher:
         self._unsent = deque(self.outbox)
 
     def store_all(self) -> None:
+        """Put the whole outbox into a store that was lost."""
         for key in self.outbox:
             self._store.put("outbox", key, partial(self.outbox.__getitem__, key))
 

@@ -19,6 +19,8 @@ _ALL_WELL = ("ok",)  # one gist for most streams
 
 
 class Reports:
+    """Events, states and Home Assistant's discovery, under the names in `config`."""
+
     def __init__(self, config: Config, publisher: Publisher, notices: Notices) -> None:
         self.config = config
         self._publisher, self._notices = publisher, notices
@@ -26,14 +28,23 @@ class Reports:
         self.announced: set[str] = set()  # to Home Assistant, on this connection
         self._salt = os.urandom(8).hex()
 
-    def event(self, stream: str, artifact: str, event: Event) -> None:
+    def event(self, stream: str, artifact: str, event: Event) -> Payload:
+        """Store, send and log an `event` of a `stream` under an `artifact`. Gives its payload."""
         topics = self.config.topics
-        self._publisher.send(topics.alarm(stream), event.payload(topics.device, stream, artifact, self._salt))
+        payload = event.payload(topics.device, stream, artifact, self._salt)
+        self._publisher.send(topics.alarm(stream), payload)
         self._notices.counters["events"] += 1
-        reason = f" ({event.reason})" if event.reason else ""
+        reason = f" ({event.reason})" if event.reason else " (superseded)" if event.superseded else ""
+        summary = f": {event.summary}" if event.summary and event.event == "raised" else ""
         self._notices.say(
-            "events", f"{stream}: {event.change} {event.event} at sample {event.sample}{reason}", 20
+            "events", f"{stream}: {event.change} {event.event} at sample {event.sample}{reason}{summary}", 20
         )
+        return payload
+
+    def event_again(self, stream: str, payload: Payload) -> None:
+        """Send a `payload` that `event` gave once more, under its id."""
+        topics = self.config.topics
+        self._publisher.send_again(topics.alarm(stream), {**payload, "device": topics.device})
 
     def show(self, stream: Stream, at_once: bool = False) -> None:
         """Publish a stream's retained topics. Called on each change, and on each new connection.
@@ -56,17 +67,17 @@ class Reports:
         """Remove a stream's retained topics, under the device's present name or an earlier one."""
         topics = topics or self.config.topics
         self.announced.discard(stream)
-        for component in ENTITIES if topics.home_assistant else ():
-            self._publisher.withdraw(topics.discovery(component, stream))
+        for key in ENTITIES if topics.home_assistant else ():
+            self._publisher.withdraw(topics.discovery(stream, *key))
         self._publisher.withdraw(topics.state(stream))
 
     def _announce(self, stream: str) -> None:
         topics = self.config.topics
         if topics.home_assistant and stream not in self.announced:
             self.announced.add(stream)
-            for component in ENTITIES:
-                payload = partial(announcement, topics, stream, component)
-                self._publisher.retain(topics.discovery(component, stream), payload)
+            for key in ENTITIES:
+                payload = partial(announcement, topics, stream, key)
+                self._publisher.retain(topics.discovery(stream, *key), payload)
 
     def _state(self, stream: Stream) -> Payload:
         stream.published = (_gist(stream), stream.monitor.nearness, time.monotonic())
@@ -74,7 +85,8 @@ class Reports:
 
 
 def _gist(stream: Stream) -> tuple[object, ...]:
+    """The part of a state whose change is published at once."""
     state = stream.state
-    if state == "ok" and not stream.warnings:
+    if state == "ok" and not (stream.troubles or stream.verdict.remarks):
         return _ALL_WELL
-    return state, stream.warnings, stream.monitor.alarmed if state == "alarm" else None
+    return state, stream.troubles, stream.verdict, stream.detectors

@@ -1,50 +1,21 @@
-"""Each message goes to the streams that it concerns, and their readings are assembled into samples."""
+"""Each message goes to the streams that it concerns.
 
-import time
+Matching a topic against every filter is slow, so it is done once for each topic, and the routes are kept.
+"""
+
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from zlib import crc32
 
 from edge_runtime.config.feed import Feed
 from edge_runtime.host.notices import Notices
-from edge_runtime.ingest.assembly import Sample
 from edge_runtime.ingest.formats import BadPayload
-from edge_runtime.ingest.reader import Reader, Readings, Report
+from edge_runtime.ingest.reader import Reader, Report
 from edge_runtime.mqtt.topics import MAX_NAME, Topics, match, stream_name
+from edge_runtime.service.intake import Intake
 
 _CACHED_BYTES = 16 << 20  # for the routes of topics seen so far
 _ROUTE_BYTES = 400
-
-
-class Intake:
-    """The part of a stream that makes samples. A subclass says what becomes of them."""
-
-    __slots__ = ("assembler", "feed", "last_reading", "name")
-
-    def __init__(self, name: str, feed: Feed) -> None:
-        self.name, self.feed, self.assembler = name, feed, feed.assembler()
-        self.last_reading = time.monotonic()
-
-    def take(self, readings: Readings, moment: float, stamped: bool) -> None:
-        if not readings:
-            return
-        self.last_reading = time.monotonic()
-        if isinstance(readings, tuple):
-            self.consume(self.assembler.add_row(readings, moment, stamped))
-        else:
-            self.consume(self.assembler.add_message(readings.items(), moment, stamped))
-
-    def idle(self, now: float) -> bool:
-        """Let time pass. True if that completed a sample."""
-        samples = self.assembler.idle(now - self.last_reading)
-        self.consume(samples)
-        return bool(samples)
-
-    def consume(self, samples: list[Sample]) -> None:
-        raise NotImplementedError
-
-    def note_partial(self, offered: Callable[[], Iterable[str]]) -> None:
-        """A message lacked some channel. `offered` lists the fields that it did have."""
 
 
 @dataclass(slots=True)
@@ -57,7 +28,11 @@ class _Route:
 
 
 class Router:
-    """`find` gives the stream of a name, or None to refuse it. `other` gets what no feed wants."""
+    """Routes the messages of `feeds`, but none of our own `topics` and none over `limit` bytes.
+
+    `find(feed, name)` gives the stream of a name, or None to refuse it. `other(topic, payload, retained)`
+    gets what no feed wants. `existing(feed, name)` gives the stream that is to say why a message was skipped.
+    """
 
     def __init__(
         self,
@@ -67,15 +42,11 @@ class Router:
         notices: Notices,
         find: Callable[[Feed, str], Intake | None],
         other: Callable[[str, bytes, bool], None] = lambda *_: None,
+        existing: Callable[[Feed, str], Intake | None] = lambda *_: None,
     ) -> None:
         self.touched: set[Intake] = set()  # streams with news; the owner empties it
-        self._topics, self._limit, self._notices, self._find, self._other = (
-            topics,
-            limit,
-            notices,
-            find,
-            other,
-        )
+        self._topics, self._limit, self._notices = topics, limit, notices
+        self._find, self._other, self._existing = find, other, existing
         self._inputs = [
             (topic_filter, feed, Reader(layout, fields, len(feed.channels), self._complain))
             for feed in feeds
@@ -87,6 +58,7 @@ class Router:
 
     @property
     def filters(self) -> list[str]:
+        """The topic filters of all feeds."""
         return [topic_filter for topic_filter, _, _ in self._inputs]
 
     def forget_routes(self) -> None:
@@ -94,7 +66,7 @@ class Router:
         self._routes, self._cached = {}, 0
 
     def route(self, topic: bytes, payload: bytes, retained: bool, arrival: float) -> None:
-        """Never raises, whatever the message."""
+        """Take a message that came at `arrival`, in epoch seconds. Never raises, whatever it holds."""
         self._topic = topic
         try:
             if (routes := self._routes.get(topic)) is None:
@@ -105,6 +77,8 @@ class Router:
             self._notices.counters["messages"] += 1
             if len(payload) > self._limit:
                 self._complain("too_large", f"skipped a message over limits.payload_bytes ({self._limit}).")
+                for route in routes:
+                    self._hinder(route, f"they are over limits.payload_bytes ({self._limit})")
                 return
             for route in routes:
                 self._follow(route, payload, retained, arrival)
@@ -131,21 +105,30 @@ class Router:
             reports = route.reader.read(payload, arrival)
         except BadPayload as error:
             self._complain(error.counter, f"skipped a message: {error}.")
+            self._hinder(route, f"one was skipped: {error}")
             return
+        if not reports:
+            self._hinder(route, "no record in them fits where and stream_fields")
         if len(reports) > 1 and self._repeats_batch(route, payload, reports):
+            self._hinder(route, "they repeat one batch")
             return
         for key, stamp, readings in reports:
             if (stream := route.stream or self._stream(route, key)) is None:
                 continue
             self.touched.add(stream)
             if retained:
-                stream.assembler.seed(
-                    enumerate(readings) if isinstance(readings, tuple) else readings.items(), arrival
-                )
+                stream.seed(readings, arrival)
                 continue
-            stream.take(readings, arrival if stamp is None else stamp, stamp is not None)
             if len(readings) < len(route.reader.fields):
-                stream.note_partial(lambda: route.reader.offered(payload, arrival))
+                stream.note_partial(route.reader, payload, not readings)
+            if readings:
+                stream.take(readings, stamp, arrival, route.reader)
+
+    def _hinder(self, route: _Route, text: str) -> None:
+        stream = route.stream or self._existing(route.feed, stream_name(route.feed.name, route.levels))
+        if stream and not stream.hindrance:
+            stream.hindrance = text
+            self.touched.add(stream)
 
     def _repeats_batch(self, route: _Route, payload: bytes, reports: list[Report]) -> bool:
         """A batch may be longer than the assembler's memory for repeats."""

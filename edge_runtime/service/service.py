@@ -1,4 +1,8 @@
-"""The loop that reads, detects, stores and publishes, all in one thread."""
+"""The loop that reads, detects, stores and publishes, all in one thread.
+
+Each turn takes a batch of messages, stores the events that they caused, and only then acknowledges them and
+publishes. All that depends on time, such as health, states and checkpoints, is done on a tick.
+"""
 
 import time
 from collections.abc import Callable
@@ -13,39 +17,42 @@ from edge_runtime.host.notices import Notices, log
 from edge_runtime.mqtt.connection import Connection, Listener
 from edge_runtime.mqtt.topics import Topics, match
 from edge_runtime.service import session, state_dir, systemd
+from edge_runtime.service.inbox import Delivery, Inbox
 from edge_runtime.service.publisher import Payload, Publisher, encode
 from edge_runtime.service.reports import Reports
 from edge_runtime.service.router import Router
+from edge_runtime.service.sharing import Sharing
 from edge_runtime.service.status import Status, running
 from edge_runtime.service.store import Store, stored_keys
 from edge_runtime.service.streams import Streams
-from edge_runtime.service.updates import Updates
+from edge_runtime.service.updates import Updates, sequence
 
-CHECKPOINT = 60.0  # seconds between writes while no event comes
-
-_TICK = 0.2
+_TICK = 0.2  # seconds
 _FAREWELL = 3.0  # seconds that a stopping service gives the broker to acknowledge
 
 Setup = tuple[Config, list[Plan]]
 
 
 class Service(Listener):
+    """Runs a `setup`, with its state in `folder`. `load` reads the set-up again, for SIGHUP."""
+
     def __init__(self, setup: Setup, load: Callable[[], Setup], folder: Path) -> None:
-        """`load` reads the set-up again, for SIGHUP."""
         self.config, plans = setup
         self._load, self._reload_problem, self._update_problem = load, "", ""
         self.notices = notices = Notices()
         self.store = Store(folder, notices)
         self.publisher = Publisher(self.store, notices, self.config.limits.outbox)
         self.reports = Reports(self.config, self.publisher, notices)
-        self.streams = Streams(self.store, self.reports, notices)
+        self.sharing = Sharing(self.config.topics, notices)
+        self.streams = Streams(self.store, self.reports, self.sharing, notices)
         self.status = Status(self.reports, self.streams, self.publisher, notices, self._warnings)
         self.updates = Updates(self.store)
+        self._inbox = Inbox(self._update)
         self.store.refill = self._store_everything
         self._requests = state_dir.Requests(folder, self._reset)
         self._watchdog = systemd.Watchdog()
         self._tick_at = self._status_at = 0.0
-        self._checkpoint_at = time.monotonic() + CHECKPOINT
+        self._checkpointed = time.monotonic()
         self._swept = False
         last = session.Session.load(self.store, self.config)
         self._connection = self._connect(last.filters)
@@ -53,10 +60,11 @@ class Service(Listener):
         self._leave(
             Topics(last.prefix, last.device, last.home_assistant), stored_keys(folder, "stream") or []
         )
-        self.streams.load(self.updates.overlay(plans))
+        self.streams.load(self.updates.overlay(plans), raise_again=not last.signed_off)
         self._route()
 
     def run(self, signals: Signals) -> None:
+        """Until `signals` says stop."""
         self._requests.serve()
         self.store.commit()
         systemd.notify("READY=1")
@@ -66,7 +74,7 @@ class Service(Listener):
             self._connection.poll(max(self._tick_at - time.monotonic(), 0), signals.wake)
             if (now := time.monotonic()) >= self._tick_at:
                 self._tick(now)
-            self.publisher.pump(self._connection)
+            self._send()
         self._stop()
 
     def apply(self, config: Config, plans: list[Plan]) -> None:
@@ -76,6 +84,7 @@ class Service(Listener):
         if (old.broker, old.topics) != (config.broker, config.topics):
             self._sign_off(old.topics)
             self._connection = self._connect([*self._connection.filters, *self._connection.obsolete])
+        self.sharing.topics = config.topics
         self.reports.config, self.publisher.limit = config, config.limits.outbox
         self._connection.limit = config.limits.payload_bytes
         self._leave(old.topics, list(self.streams.by_name))
@@ -90,9 +99,14 @@ class Service(Listener):
         self.publisher.rewind()
         self.reports.announced.clear()
         self.streams.resume()
+        self._inbox.reopen()
+
+    def on_doubt(self) -> None:
+        self.streams.raise_again()
 
     def on_subscribed(self) -> None:
         self.status.show()
+        self._inbox.fetch(self._connection, time.monotonic())
         for stream in self.streams.by_name.values():
             self.reports.show(stream)
         if not self._swept:
@@ -111,48 +125,64 @@ class Service(Listener):
         if retained and payload and levels and levels[0] not in self.streams.by_name:
             self.reports.hide(levels[0])
         elif match(self.config.topics.updates, topic):
-            self._update_problem = ""
-            if payload:
-                answer = {
-                    "id": update_id(payload),
-                    "device": self.config.topics.device,
-                    **self._update(payload),
-                }
-                self._connection.publish(f"{topic.removesuffix('update')}answer", encode(answer), False)
+            if not payload:
+                self._update_problem = ""
+            self._inbox.add(topic, payload, retained)
 
-    def _update(self, message: bytes) -> Payload:
-        """The update is stored before the swap, so after a kill the next start finishes it."""
-        try:
-            name, new = self.updates.accept(message, self.config)
-        except CusumError as error:
-            self._update_problem = f"An update was refused. {error}"
-            self.notices.count("refused_updates", self._update_problem)
-            return {"accepted": False, "reason": str(error)}
-        before = [plan.fingerprint for plan in self.streams.plans.values()]
-        if new:
+    def _update(self, deliveries: list[Delivery]) -> None:
+        """Updates are stored before the one swap, so after a kill the next start finishes it."""
+        before = self._running()
+        deliveries.sort(key=lambda delivery: sequence(delivery[1], self.config))
+        outcomes = [self._accept(message) for _, message in deliveries]
+        if news := {outcome[0] for outcome in outcomes if type(outcome) is tuple and outcome[1]}:
             self.apply(self.config, self.updates.plans())
             self.status.show()
             self.publisher.pump(self._connection)
-            log(f'Accepted an update of "{name}".')
-        plans = self.streams.plans.values()
-        return {
-            "accepted": True,
-            "changed": before != [plan.fingerprint for plan in plans],
-            "artifacts": [running(plan) for plan in plans if plan.artifact.name == name],
-        }
+            for name in sorted(news):
+                log(f'Accepted an update of "{name}".')
+        for (topic, message), outcome in zip(deliveries, outcomes, strict=True):
+            answer: Payload = {"id": update_id(message), "device": self.config.topics.device}
+            if isinstance(outcome, CusumError):
+                answer |= {"accepted": False, "reason": str(outcome)}
+            else:
+                was, runs = (
+                    [a for a in each if a["name"] == outcome[0]] for each in (before, self._running())
+                )
+                changed = [a["fingerprint"] for a in was] != [a["fingerprint"] for a in runs]
+                answer |= {"accepted": True, "changed": changed, "artifacts": runs}
+            self._connection.publish(f"{topic.removesuffix('update')}answer", encode(answer), False)
+
+    def _accept(self, message: bytes) -> tuple[str, bool] | CusumError:
+        try:
+            self._update_problem = ""
+            return self.updates.accept(message, self.config)
+        except CusumError as error:
+            self._update_problem = f"An update was refused. {error}"
+            self.notices.count("refused_updates", self._update_problem)
+            return error
+
+    def _running(self) -> list[Payload]:
+        return list(map(running, self.streams.plans.values()))
 
     def _tick(self, now: float) -> None:
         self._tick_at = now + _TICK
         self.streams.review(self._router.touched, now, self._connection.ready)
+        self.sharing.tick(now)
+        self._inbox.tick(self._connection, now, self._connection.redeliveries.count)
         self._requests.serve()
         if now >= self._status_at:
             self._status_at = now + min(self.config.report_every, 1.0)
             self.status.show_if_due(now)
             self.notices.summarise()
-        if now >= self._checkpoint_at:
-            self._checkpoint_at = now + CHECKPOINT
+        if now >= self._checkpointed + self.config.checkpoint_every:
+            self._checkpointed = now
             self._checkpoint()
         self._watchdog.feed(now)
+
+    def _send(self) -> None:
+        """Events and states first. They leave the connection no room while any of them waits."""
+        self.publisher.pump(self._connection)
+        self.sharing.pump(self._connection)
 
     def _checkpoint(self) -> None:
         if self.streams.checkpoint():
@@ -177,10 +207,18 @@ class Service(Listener):
         config, plans = self.config, self.streams.plans.values()
         feeds = [plan.feed for plan in plans]
         limit = config.limits.payload_bytes
-        self._router = Router(feeds, config.topics, limit, self.notices, self.streams.find, self._on_other)
-        self._connection.subscribe(
-            [*self._router.filters, *([config.topics.updates] if config.update_key else [])]
+        self._router = Router(
+            feeds,
+            config.topics,
+            limit,
+            self.notices,
+            self.streams.find,
+            self._on_other,
+            self.streams.existing,
         )
+        names = {plan.artifact.name for plan in plans if config.update_key}
+        self._inbox.topics = sorted(map(config.topics.update, names))
+        self._connection.subscribe(self._router.filters, [config.topics.updates] if names else [])
         session.save(self.store, config, self._connection)
         for plan in plans:
             if plan.deployed:
@@ -225,19 +263,23 @@ class Service(Listener):
         self.streams.review(self._router.touched, time.monotonic(), listening=False)
         self._checkpoint()
         self.streams.show_news(until=float("inf"))
-        self._sign_off(self.config.topics)
+        signed_off = self._sign_off(self.config.topics)
+        session.save(self.store, self.config, self._connection, signed_off)
         self.store.commit(urgent=True)
         self.notices.summarise(final=True)
 
-    def _sign_off(self, topics: Topics) -> None:
-        """The broker's answer to the last status also proves that it has our acknowledgements."""
+    def _sign_off(self, topics: Topics) -> bool:
+        """True if the broker answers the last status, which also proves that it has our acknowledgements."""
         connection, deadline = self._connection, time.monotonic() + _FAREWELL
         connection.receiving = False
-        self._drain(deadline, lambda: self.publisher.pump(connection))
+        self.sharing.close_all()
+        self._drain(deadline, self._send)
         if connection.ready:
             connection.publish(topics.status, encode(self.status.describe("offline")), True)
             self._drain(deadline + 1, lambda: None)
-        connection.close(politely=connection.ready and connection.settled)
+        answered = connection.ready and connection.settled
+        connection.close(politely=answered)
+        return answered
 
     def _drain(self, deadline: float, send: Callable[[], None]) -> None:
         send()

@@ -23,10 +23,13 @@ def default_for(config: Config) -> Path:
     return _from_systemd() or _user_root() / own
 
 
-def defaults() -> list[Path]:
-    """The default directories that exist on this machine."""
-    found = [_from_systemd() or SYSTEM, *sorted(_user_root().glob("*"))]
-    return [folder for folder in found if os.path.isdir(folder)]
+def defaults(config: Config | None = None) -> list[Path]:
+    """The default directories that exist on this machine: all, or those that a `config` could have."""
+    found = [
+        _from_systemd() or SYSTEM,
+        *([default_for(config)] if config else sorted(_user_root().glob("*"))),
+    ]
+    return [folder for folder in dict.fromkeys(found) if os.path.isdir(folder)]
 
 
 def _from_systemd() -> Path | None:
@@ -52,6 +55,7 @@ def claim(folder: Path) -> None:
 
 
 def is_claimed(folder: Path) -> bool:
+    """Whether a service runs in it. Raises CusumError if it cannot be opened."""
     try:
         descriptor = os.open(folder, os.O_RDONLY)
     except OSError as error:
@@ -91,6 +95,7 @@ class Requests:
         self._served: set[str] = set()  # a file that cannot be removed is served once all the same
 
     def serve(self) -> None:
+        """Carry out those that wait, oldest first."""
         with suppress(OSError):
             names = {name for name in os.listdir(self._folder) if name.endswith(".request")}
             new, self._served = sorted(names - self._served), names

@@ -17,19 +17,21 @@ from edge_runtime.version import __version__
 
 TRAFFIC = ("messages", "samples", "events", "repeats")
 TROUBLE = (
-    "bad_messages", "bad_readings", "bad_times", "too_large", "too_deep", "refused_streams", "dropped_events",
-    "store_errors", "failed_reloads", "refused_updates", "failed_connections", "disconnections",
-    "internal_errors",
+    "bad_messages", "bad_readings", "bad_times", "old_rows", "too_large", "too_deep", "refused_streams",
+    "dropped_events", "dropped_samples", "store_errors", "failed_reloads", "refused_updates",
+    "failed_connections", "disconnections", "internal_errors",
 )  # fmt: skip
 
 _MOST_WARNINGS = 20
 
 
 def offline(device: str) -> Payload:
+    """The last will of a `device`."""
     return {"status": "offline", "device": device}
 
 
 def running(plan: Plan) -> Payload:
+    """Which artifact a monitor runs, as a status and an answer tell it."""
     return {
         "monitor": plan.feed.name,
         "name": plan.artifact.name,
@@ -39,6 +41,8 @@ def running(plan: Plan) -> Payload:
 
 
 class Status:
+    """Decides when the status is published. `warnings()` gives those that are not of a stream."""
+
     def __init__(
         self,
         reports: Reports,
@@ -53,6 +57,7 @@ class Status:
         self._shown: tuple[object, object, float] = (None, None, 0.0)
 
     def show(self) -> None:
+        """Publish it, ahead of any states that wait."""
         self._publisher.retain(self._reports.config.topics.status, self._online, first=True)
 
     def show_if_due(self, now: float) -> None:
@@ -64,6 +69,7 @@ class Status:
             self.show()
 
     def describe(self, status: str) -> Payload:
+        """The payload in docs/topics.md, with `status` as online or offline."""
         return {
             "status": status,
             "device": self._reports.config.topics.device,
@@ -93,5 +99,5 @@ class Status:
         return self._warnings(), [self._counters[name].bit_length() for name in TROUBLE]
 
     def _warnings(self) -> list[str]:
-        of_streams = (f"{s.name}: {text}" for s in self._streams.by_name.values() for text in s.warnings)
+        of_streams = (f"{s.name}: {text}" for s in self._streams.by_name.values() for text in s.troubles)
         return [*self._own_warnings(), *islice(of_streams, _MOST_WARNINGS)]

@@ -10,7 +10,7 @@ from pathlib import Path
 from edge_runtime.host.notices import Notices
 
 FILE_NAME = "state.db"
-VERSION = 1
+VERSION = 2  # the rows of version 1 only lack some fields, so they are read as they are
 
 Content = Callable[[], bytes]  # called when the row is written, so that waiting rows take no room
 
@@ -52,6 +52,7 @@ class Store:
 
     @property
     def warnings(self) -> list[str]:
+        """Sentences on why it cannot be written, and on the last damage found."""
         return [text for text in (self.problem, self._damage) if text]
 
     def rows(self, kind: str) -> Iterator[tuple[str, bytes]]:
@@ -71,15 +72,18 @@ class Store:
             self._unread = not self._failed(error)
 
     def drop_corrupt(self, kind: str, key: str) -> None:
+        """Delete a row that cannot be understood, and say so."""
         self._report_damage(f'The stored {kind} "{key}" in {self.path} is corrupt, and was dropped.')
         self.delete(kind, key)
 
     def put(self, kind: str, key: str, content: Content, new: bool = False) -> None:
+        """Write a row at the next commit. `new` says that the file cannot have it yet."""
         self._pending[kind, key] = content
         if new:
             self._inserts.add((kind, key))
 
     def delete(self, kind: str, key: str) -> None:
+        """Remove a row at the next commit."""
         if (kind, key) in self._inserts:  # it never reached the disk, so a long failure piles nothing up
             self._inserts.remove((kind, key))
             del self._pending[kind, key]
@@ -112,9 +116,10 @@ class Store:
                 _verify(database)
                 self._verified = True
             database.execute("BEGIN IMMEDIATE")
-            if not _version(database):
-                database.execute(_SCHEMA)
+            if (version := _version(database)) < VERSION:
                 database.execute(f"PRAGMA user_version = {VERSION}")
+            if not version:
+                database.execute(_SCHEMA)
                 self.refill()
             elif self._unread:  # their incidents and statistics are out of date by now
                 database.execute("DELETE FROM rows WHERE kind = 'stream'")

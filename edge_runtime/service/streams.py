@@ -8,17 +8,21 @@ from edge_runtime.config.feed import Feed, Plan
 from edge_runtime.detect.events import Event
 from edge_runtime.host.notices import Notices
 from edge_runtime.mqtt.topics import stream_name
+from edge_runtime.service.intake import Intake
 from edge_runtime.service.reports import Reports
-from edge_runtime.service.router import Intake
+from edge_runtime.service.sharing import Sharing
 from edge_runtime.service.store import Store
-from edge_runtime.service.stream import Stored, Stream
-from edge_runtime.times import describe_duration
+from edge_runtime.service.stored import Stored
+from edge_runtime.service.stream import Stream
 
 _UNREADABLE = (ValueError, TypeError, KeyError, OverflowError)
 
 
 class Streams:
-    def __init__(self, store: Store, reports: Reports, notices: Notices) -> None:
+    """The streams `by_name`, and the `plans` by monitor that they run under."""
+
+    def __init__(self, store: Store, reports: Reports, sharing: Sharing, notices: Notices) -> None:
+        self._sharing = sharing
         self.by_name: dict[str, Stream] = {}
         self.plans: dict[str, Plan] = {}
         self.flipped = False  # an event has come since the owner last cleared this
@@ -29,8 +33,8 @@ class Streams:
         self._stand_ins: dict[str, Stream] = {}  # by monitor
         self._emit = self._on_event  # one bound method for all streams
 
-    def load(self, plans: Iterable[Plan]) -> None:
-        """Go on from the store."""
+    def load(self, plans: Iterable[Plan], raise_again: bool) -> None:
+        """Go on from the store. With `raise_again`, as by that method, before anything can close them."""
         self.plans = {plan.feed.name: plan for plan in plans}
         for name, content in self._store.rows("stream"):
             try:
@@ -38,16 +42,19 @@ class Streams:
             except _UNREADABLE:
                 self._store.drop_corrupt("stream", name)
             else:
+                if raise_again and stored.raised:
+                    self._reports.event_again(name, stored.raised)
                 self._revive(name, stored)
         self._expect()
 
     def adopt(self, plans: Iterable[Plan]) -> None:
         """Change to other plans, between two samples. Streams whose artifact and wiring stay go on."""
         self.plans = {plan.feed.name: plan for plan in plans}
+        self._sharing.close_all()
         for stream in list(self.by_name.values()):
             old, new = stream.plan, self.plans.get(stream.feed.name)
             if new and (new.wiring, new.fingerprint) == (old.wiring, old.fingerprint):
-                stream.rebind(new)
+                stream.rebind(new, self._shares)
                 stream.silence.excuse(time.monotonic(), new.feed)
             else:
                 self._discard(stream)
@@ -68,7 +75,18 @@ class Streams:
             return None
         return self._add(name, self.plans[feed.name])
 
+    def existing(self, feed: Feed, name: str) -> Stream | None:
+        """The stream of this name, or else the one that stands in for its monitor."""
+        return self.by_name.get(name) or self._stand_ins.get(feed.name)
+
+    def raise_again(self) -> None:
+        """Send the `raised` of each open incident once more, as the broker may have lost it in a crash."""
+        for stream in self.by_name.values():
+            if stream.raised:
+                self._reports.event_again(stream.name, stream.raised)
+
     def reset(self, stream: Stream, forget: bool) -> None:
+        """Carry out `cusum-edge reset`."""
         stream.reset()
         self._save(stream)
         self._reports.show(stream)
@@ -77,6 +95,7 @@ class Streams:
             self._expect()
 
     def resume(self) -> None:
+        """The broker is back."""
         now, wall = time.monotonic(), time.time()
         for stream in self.by_name.values():
             stream.resume(now, wall)
@@ -85,17 +104,19 @@ class Streams:
         """End the periods that are over, check the health of streams, and publish what is due."""
         news = {stream for stream in cast(set[Stream], touched) if self.by_name.get(stream.name) is stream}
         touched.clear()
-        self._waiting = {stream for stream in self._waiting | news if stream.assembler.waiting}
+        self._waiting = {stream for stream in self._waiting | news if stream.waiting}
         if listening:
             news.update(stream for stream in self._waiting if stream.idle(now))
             news.update(s for s in self.by_name.values() if now >= s.silence.deadline and not s.silence.stale)
         for stream in news:
-            self._check(stream, now)
+            stream.review(now, listening)
+            self._log(stream)
         self._unsaved |= news
         self._unshown.update((stream, self._reports.due(stream)) for stream in news)
         self.show_news(until=now)
 
     def show_news(self, until: float) -> None:
+        """Publish the states that are due by then, on the monotonic clock."""
         for stream in [stream for stream, due in self._unshown.items() if due <= until]:
             del self._unshown[stream]
             self._reports.show(stream)
@@ -108,26 +129,23 @@ class Streams:
             self._save(stream)
         return bool(streams)
 
-    def _check(self, stream: Stream, now: float) -> None:
-        was_stale, warnings, counters = stream.silence.stale, stream.warnings, self._notices.counters
-        stream.review(now)
+    def _log(self, stream: Stream) -> None:
+        """Count its samples, and say once what has changed in its health."""
+        (was_stale, told), counters, name = stream.logged, self._notices.counters, stream.name
+        stale, troubles = stream.logged = stream.verdict.blind == "stale", stream.troubles
         if stream.monitor.samples and not stream.counted and not was_stale:
-            self._notices.say("started", f"{stream.name} has its first samples.", 10)
+            self._notices.say("started", f"{name} has its first samples.", 10)
         counters["samples"] += stream.monitor.samples - stream.counted
         counters["repeats"] += stream.assembler.repeats
         stream.counted, stream.assembler.repeats = stream.monitor.samples, 0
-        if stream.silence.stale and not was_stale:
-            wait = describe_duration(stream.silence.patience(stream.feed))
-            text = f'warning: {stream.name} is stale: no sample for {wait} from "{stream.feed.topic_of(0)}".'
-            hint = (
-                "" if stream.monitor.samples else " It has never had one: check the topic and the channels."
-            )
-            self._notices.say("stale", text + hint, 10)
-        elif was_stale and not stream.silence.stale:
-            self._notices.say("stale", f"{stream.name} has samples again.", 10)
-        for warning in stream.warnings:
-            if warning not in warnings:
-                self._notices.say("streams", f"warning: {stream.name}: {warning}", 10)
+        if stale and not was_stale:
+            self._notices.say("stale", f"warning: {name} is stale. {' '.join(troubles)}", 10)
+            return
+        if was_stale and not stale:
+            self._notices.say("stale", f"{name} has samples again.", 10)
+        for text in troubles:
+            if text not in told:
+                self._notices.say("streams", f"warning: {name}: {text}", 10)
 
     def _revive(self, name: str, stored: Stored) -> None:
         plan = self.plans.get(stored.monitor)
@@ -137,7 +155,7 @@ class Streams:
         elif plan.fingerprint != stored.fingerprint:
             self._notices.say("artifacts", f"{name} has another artifact now, and starts afresh.")
             self._close(name, stored, "update")
-            self._start_afresh(name, plan, stored.stale)
+            self._start_afresh(name, plan, stored)
         else:
             try:
                 self._restore(self._add(name, plan), stored)
@@ -145,7 +163,7 @@ class Streams:
                 self._discard(self.by_name[name])
                 self._store.drop_corrupt("stream", name)
                 self._close(name, stored, "reset")
-                self._start_afresh(name, plan, stored.stale)
+                self._start_afresh(name, plan, stored)
 
     def _restore(self, stream: Stream, stored: Stored) -> None:
         stream.restore(stored)
@@ -153,9 +171,9 @@ class Streams:
         self._unsaved.discard(stream)
         self._waiting.add(stream)
 
-    def _start_afresh(self, name: str, plan: Plan, stale: bool) -> None:
+    def _start_afresh(self, name: str, plan: Plan, stored: Stored) -> None:
         stream = self._add(name, plan)
-        stream.silence.stale = stale
+        stream.inherit(stored)
         self._save(stream)
         self._reports.show(stream, at_once=True)
 
@@ -171,8 +189,12 @@ class Streams:
             for name in expected:
                 self.find(plan.feed, name)
 
+    @property
+    def _shares(self) -> Sharing | None:
+        return self._sharing if self._reports.config.share_samples else None
+
     def _add(self, name: str, plan: Plan) -> Stream:
-        stream = self.by_name[name] = Stream(name, plan, self._emit)
+        stream = self.by_name[name] = Stream(name, plan, self._notices, self._emit, self._shares)
         self._unsaved.add(stream)
         return stream
 
@@ -187,6 +209,7 @@ class Streams:
 
     def _discard(self, stream: Stream) -> None:
         del self.by_name[stream.name]
+        self._sharing.close(stream.name)
         self._unshown.pop(stream, None)
         self._unsaved.discard(stream)
         self._waiting.discard(stream)
@@ -202,7 +225,9 @@ class Streams:
 
     def _on_event(self, stream: Stream, event: Event) -> None:
         """The event and the state that it leads to reach the disk in one transaction."""
-        self._reports.event(stream.name, stream.plan.artifact.name, event)
+        payload = self._reports.event(stream.name, stream.plan.artifact.name, event)
+        stream.raised = payload if event.event == "raised" else None
+        self._sharing.close(stream.name)
         self._save(stream)
         self._reports.show(stream)
         self.flipped = True

@@ -29,6 +29,8 @@ class _History:
 
 
 class Updates:
+    """The artifacts that have been deployed to this device, kept in `store`."""
+
     def __init__(self, store: Store) -> None:
         self._store = store
         self._files: list[Plan] = []
@@ -51,6 +53,7 @@ class Updates:
         return self.plans()
 
     def plans(self) -> list[Plan]:
+        """The plans to run now."""
         deployed: dict[bytes, Artifact] = {}  # monitors share an artifact, and with it its tables
         return [self._plan(file, deployed) for file in self._files]
 
@@ -83,6 +86,7 @@ class Updates:
         return name, True
 
     def store_all(self) -> None:
+        """Put every history into a store that was lost."""
         for name, history in self._histories.items():
             self._set(name, history)
 
@@ -133,6 +137,14 @@ class Updates:
     def _set(self, name: str, history: _History) -> None:
         self._histories[name] = history
         self._store.put("update", name, partial(msgpack.packb, vars(history)))
+
+
+def sequence(message: bytes, config: Config) -> int:
+    """An update's place in the order of deployment; 0 for one that will be refused anyway."""
+    try:
+        return _authentic(message, config)[0].sequence
+    except CusumError:
+        return 0
 
 
 def _authentic(message: bytes, config: Config) -> tuple[Update, str]:

@@ -26,6 +26,14 @@ def test_check_says_where_each_channel_comes_from(tmp_path):
     assert "pressure  is the bare value on plant/+/pressure" in result.output
 
 
+def test_check_shows_conversions_and_error_codes(tmp_path):
+    keys = "channels.flow = { scale = 0.001, offset = -4, missing = [-127, 85] }\n"
+    keys += "channels.pressure.invert = true"
+    output = invoke("check", "--config", write_config(tmp_path, monitor=TOPIC + keys)).output
+    assert "pump, scaled by 0.001, offset by -4, missing if -127 or 85\n" in output
+    assert "pump, inverted\n" in output
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [
@@ -51,6 +59,11 @@ def test_check_says_where_each_channel_comes_from(tmp_path):
         ({"monitor": TOPIC + 'timezone = "Mars/Olympus"'}, "is no time zone"),
         ({"monitor": TOPIC + "stale_after = 5"}, "stale_after: 5 is not a duration"),
         ({"monitor": TOPIC + 'name_field = "id"'}, "goes with value_field"),
+        ({"monitor": TOPIC + 'missing = ["-127"]'}, "missing: '-127' is no number"),
+        ({"monitor": TOPIC + "channels.flow.scale = 0"}, "flow.scale: 0 would hide every change"),
+        ({"monitor": TOPIC + "channels.flow.offset = nan"}, "flow.offset: nan is no number"),
+        ({"monitor": TOPIC + 'channels.sensor.power = "p"'}, '"sensor.power"'),
+        ({"top": "checkpoint_every = 60"}, "checkpoint_every: 60 is not a duration"),
         ({"monitor": TOPIC + 'hold = "1h"'}, 'period = "10s"'),
         ({"monitor": TOPIC + 'channels.flow = ""'}, "channels.flow: this is empty"),
         ({"monitor": TOPIC + 'channels.flw = "f"'}, 'no channel "flw". Did you mean "flow"?'),

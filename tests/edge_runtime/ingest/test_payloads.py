@@ -16,7 +16,8 @@ from edge_runtime.host.notices import Notices
 from edge_runtime.ingest.fields import ABSENT, epoch, find, leaves
 from edge_runtime.ingest.formats import FORMATS, BadPayload, decode
 from edge_runtime.ingest.reader import Field, Layout, Reader
-from edge_runtime.service.router import Intake, Router
+from edge_runtime.service.intake import Intake
+from edge_runtime.service.router import Router
 from edge_runtime.times import rfc3339
 from tests.rig import pump, write_config
 
@@ -40,7 +41,7 @@ def samples(folder, monitor, messages, channels=("flow", "pressure")):
             made.extend((self.name, time, [None if v != v else v for v in row]) for time, row in samples)
 
     def stream(feed, name):
-        return streams.setdefault(name, Collector(name, feed))
+        return streams.setdefault(name, Collector(name, feed, notices))
 
     config = load_config(write_config(folder, monitor=monitor, artifact=pump(channels)))
     router = Router([plan.feed for plan in load_plans(config)], config.topics, 1 << 20, notices, stream)
@@ -123,7 +124,25 @@ def test_a_record_without_its_tag_does_not_cost_the_batch(tmp_path):
 
 def test_senml_times_may_be_relative_and_values_have_a_base():
     pack = b'[{"bv":10,"n":"a","v":1,"t":-5},{"n":"b","v":2}]'
-    assert decode("senml", pack, NOW) == [{"n": "a", "v": 11, "t": NOW - 5}, {"n": "b", "v": 12, "t": None}]
+    assert decode("senml", pack, NOW) == [{"n": "a", "v": 11, "t": NOW - 5}, {"n": "b", "v": 12, "t": NOW}]
+
+
+@pytest.mark.parametrize(
+    ("pack", "values"),
+    [
+        ('[{"n":"volt","t":0,"v":3},{"n":"volt","t":-10,"v":2},{"n":"volt","t":-20,"v":1}]', [1, 2, 3]),
+        ('[{"n":"volt","v":3},{"n":"volt","t":-10,"v":2},{"n":"volt","t":-20,"v":1}]', [1, 2, 3]),
+        ('[{"n":"volt","v":3},{"n":"volt","v":3}]', [3, 3]),
+        ('[{"bn":"volt","bt":1772359200,"bv":12.5,"t":1,"v":0.1},{"t":2}]', [12.6, 12.5]),
+        ('[{"bn":"volt","bv":12.5},{"v":0.5}]', [13]),
+        ('[{"n":"volt","bs":100,"s":5}]', [105]),
+        ('[{"n":"volt","bv":1,"bs":100,"v":2,"s":5}]', [3]),
+        ('[{"n":"volt","vd":"aGk"},{"n":"volt"}]', [None, None]),
+    ],
+)
+def test_senml_records_are_resolved_as_its_rfc_says(tmp_path, pack, values):
+    made, counters = samples(tmp_path, 'topic = "t"\nformat = "senml"', [("t", pack)], ["volt"])
+    assert ([row for _, _, (row,) in made], counters["bad_readings"]) == (values, values.count(None))
 
 
 @pytest.mark.parametrize(
@@ -177,7 +196,7 @@ def test_any_payload_gives_sound_readings_or_a_refusal(payload, cut):
         for _, time, readings in reports:
             assert time is None or rfc3339(time)
             values = readings if type(readings) is tuple else readings.values()
-            assert all(type(value) in (int, float) and not math.isinf(value) for value in values)
+            assert all(isinstance(value, int | float) and not math.isinf(value) for value in values)
 
 
 @given(finite, finite, st.integers(10**9, 2 * 10**9))

@@ -158,6 +158,39 @@ def test_a_lost_message_does_not_mix_the_rounds_of_bare_topics(offline, tmp_path
     assert rows == [f"{'' if n == 3 else float(n)},{n}.0,{n}.0" for n in range(6)]
 
 
+def test_the_period_of_a_sleeping_device_is_that_of_its_wakes(offline):
+    recorder, wait = offline
+    for number in range(40):
+        recorder.on_message(b"pump", b'{"temp": "20.5 C", "id": "5e2a"}', False)
+        wait(298.8 if number % 4 == 3 else 0.4)
+    assert "The device wakes every 5 min" in recorder.finish()[0]
+
+
+def test_milliseconds_since_boot_are_not_recorded_as_the_time(offline, capsys):
+    recorder, wait = offline
+    for number in range(40):
+        recorder.on_message(b"pump", b'{"time": %d, "level": 3}' % (50_000 + 1000 * number), False)
+        wait(1)
+    assert (
+        recorder.finish()[0].endswith("one every 1 s") and '"time" runs far faster' in capsys.readouterr().err
+    )
+
+
+def test_a_recording_has_the_converted_readings(tmp_path):
+    keys = 'topic = "t"\nmissing = -127\nchannels.amps.scale = 0.001\nchannels.motor.invert = true'
+    config = write_config(tmp_path, monitor=keys)
+    (tmp_path / "pump.cusum").unlink()
+    recorder = Recorder(configure(config, {}), tmp_path / "out.csv", Notices(), 2, None, None)
+    for payload in (b'{"amps": 5100, "motor": "OFF"}', b'{"amps": -127, "motor": 1}'):
+        recorder.on_message(b"t", payload, False)
+    recorder.finish()
+    assert [line.partition(",")[2] for line in (tmp_path / "out.csv").read_text().split()] == [
+        "amps,motor",
+        "5.1,1.0",
+        ",0.0",
+    ]
+
+
 def test_a_broker_that_is_down_is_blamed_rather_than_the_topic(edge, tmp_path):
     url = f"mqtt://127.0.0.1:{free_port()}"
     recorder = edge(

@@ -118,6 +118,27 @@ def test_an_alarm_that_the_broker_never_got_outlives_a_power_cut(durable):
     assert rig.events() == [("raised", 3)]
 
 
+@pytest.mark.parametrize("service_too", [True, False])
+def test_an_open_incident_is_raised_again_after_the_broker_lost_it(durable, service_too):
+    rig = durable
+    rig.start()
+    rig.broker.client(ALARM, session="away").close()
+    rig.broker.restart()  # which saves the sessions
+    rig.send(LOW, LOW, LOW, GOOD, GOOD, GOOD, LOW, LOW, LOW)
+    raised = rig.event(sample=9)
+    wait_for(lambda: stored_keys(rig.state_dir, "outbox") == [])
+    if service_too:
+        rig.service.kill()
+    rig.broker.server.kill()
+    rig.broker.start()
+    rig.send(GOOD, GOOD, GOOD)
+    if service_too:
+        rig.start()
+    back = rig.broker.client(ALARM, session="away")
+    cleared = back.wait(ALARM, event="cleared")
+    assert back.payloads(ALARM) == [raised, cleared]
+
+
 def test_a_long_outage_fills_only_the_outbox_and_brings_no_flood(durable):
     rig = durable
     rig.configure(top="[limits]\noutbox = 4")
@@ -286,6 +307,17 @@ def test_a_quiet_service_does_not_write(rig):
         rig.send(*[GOOD] * 100)
         rig.state(samples=count)
     assert before and {path: path.stat().st_mtime_ns for path in rig.state_dir.iterdir()} == before
+
+
+def test_checkpoints_come_as_often_as_the_config_says(rig):
+    rig.configure(top='checkpoint_every = "200ms"')
+    rig.start()
+    rig.send(LOW, LOW)
+    wait_for(lambda: stored_keys(rig.state_dir, "stream"))
+    rig.service.kill()
+    rig.start()
+    rig.send(LOW)
+    rig.event()
 
 
 def test_two_services_with_one_name_say_so(rig, edge, tmp_path):

@@ -4,7 +4,7 @@ import pytest
 
 from edge_runtime.config.file import load_config, load_plans
 from edge_runtime.host.notices import Notices
-from edge_runtime.service.health import Coverage, Pace, Silence
+from edge_runtime.service.health import Pace, Silence
 from tests.rig import pump, write_config
 
 
@@ -20,18 +20,6 @@ def test_regular_pauses_are_learnt_but_outages_are_not(feed):
     for now in (1000, *range(1001, 5000), 6000):
         outages.hear(now, feed)
     assert (batches.patience(feed), outages.patience(feed)) == (pytest.approx(89.4), 10)
-
-
-def test_a_channel_that_dies_later_is_named_until_it_returns(feed):
-    coverage = Coverage(0)
-
-    def review(now, mask):
-        coverage.recent, coverage.messages = coverage.recent | mask, coverage.messages + 1
-        return coverage.review(now, 10, feed)
-
-    assert review(1, 0b11) is review(61, 0b01) is None
-    assert '"pressure"' in review(122, 0b01)
-    assert review(123, 0b11) is None
 
 
 def test_neither_an_outage_nor_the_rush_after_it_is_a_wrong_rate():

@@ -50,6 +50,8 @@ def test_an_incident_goes_from_sensor_to_subscriber(any_broker, edge, tmp_path):
         "onset_time": "2026-03-01T10:00:02Z",
         "statistic": 3.0,
         "threshold": 3.0,
+        "summary": raised["summary"],
+        "readings": {"flow": {"value": 30.0, "expected": raised["readings"]["flow"]["expected"]}},
     }
     client.wait(STATE, stream="pump:p1", state="alarm", detectors=["flow-drop"], nearness=1.0)
     client.wait(STATE, stream="pump:p2", state="ok", detectors=[], nearness=0.0)
@@ -207,6 +209,18 @@ def test_reset_of_a_stopped_service_takes_effect_at_its_start(rig, edge):
     rig.event(event="cleared", reason="reset")
 
 
+def test_reset_finds_the_state_directory_by_the_config(rig, edge):
+    other = rig.folder / "other.toml"
+    other.write_text(rig.config.read_text().replace('"gw"', '"other"'))
+    for config, device in ((rig.config, "gw"), (other, "other")):
+        edge("run", "--config", config)
+        rig.client.wait(f"cusum/{device}/status", status="online")
+    rig.send(LOW, LOW, LOW)
+    wait_for(lambda: len(rig.client.payloads("cusum/+/+/alarm")) == 2)
+    assert edge("reset", "pump:p1", "--config", other).wait() == 0
+    assert rig.client.wait("cusum/+/+/alarm", reason="reset")["device"] == "other"
+
+
 def test_sighup_keeps_what_did_not_change_and_survives_a_bad_config(rig):
     rig.start()
     rig.send(LOW)
@@ -296,4 +310,4 @@ def test_a_first_try_that_goes_wrong_says_what_to_check(rig, edge):
     rig.send("31.5", topic="esp/flow/state")
     service.wait_log("[monitor.channels]")
     service.wait_log("It has never had one")
-    wait_for(lambda: "no samples come" in watch.output)
+    wait_for(lambda: "No usable sample" in watch.output)

@@ -85,8 +85,8 @@ def entities(broker):
     return shown
 
 
-def shows(rig, problem, nearness, name="gw pump p1"):
-    wanted = {f"{name} Problem": problem, f"{name} Nearness": nearness}
+def shows(rig, problem, nearness, state, name="gw pump p1"):
+    wanted = {f"{name} Problem": problem, f"{name} Nearness": nearness, f"{name} State": state}
     wait_for(lambda: entities(rig.broker) == wanted, lambda: f"{wanted}, not {entities(rig.broker)}")
 
 
@@ -94,22 +94,32 @@ def test_home_assistant_shows_problem_nearness_and_availability(rig):
     rig.configure(top="home_assistant = true")
     rig.start()
     rig.send(LOW)
-    shows(rig, "OFF", "33")
+    shows(rig, "OFF", "33", "ok")
     rig.send(LOW, LOW)
-    shows(rig, "ON", "100")
+    shows(rig, "ON", "100", "alarm")
     config = rig.broker.retained(DISCOVERY)["homeassistant/binary_sensor/cusum-gw/pump_3ap1/config"]
     attributes = json.loads(render(config["json_attributes_template"], rig.state(state="alarm")))
-    assert attributes == {"detectors": ["flow-drop"], "warnings": [], "paused": False}
+    told = {field: rig.event()[field] for field in ("summary", "readings")}
+    assert attributes == {
+        "detectors": ["flow-drop"],
+        "unwatched": [],
+        "warnings": [],
+        "paused": False,
+        **told,
+    }
     for template in (config["value_template"], *(rule["value_template"] for rule in config["availability"])):
         assert render(template, StrictUndefined()) == ""  # as for an empty payload
     rig.service.kill()
-    shows(rig, None, None)
+    shows(rig, None, None, None)
     rig.broker.restart()  # which forgets all that was retained
     rig.start()
-    shows(rig, "ON", "100")
+    shows(rig, "ON", "100", "alarm")
     rig.configure('topic = "plant/+/pump"\nstale_after = "100ms"', top="home_assistant = true")
     rig.service.signal(signal.SIGHUP)
-    shows(rig, None, None)
+    shows(rig, None, None, "stale")
+    config = rig.broker.retained(DISCOVERY)["homeassistant/sensor/cusum-gw/pump_3ap1__state/config"]
+    attributes = json.loads(render(config["json_attributes_template"], rig.state(state="stale")))
+    assert attributes["unwatched"] == ["flow"] and "No usable sample" in attributes["warnings"][0]
 
 
 def test_awkward_names_stay_apart_and_out_of_templates(rig):
@@ -117,9 +127,9 @@ def test_awkward_names_stay_apart_and_out_of_templates(rig):
     rig.start()
     for topic in ("a b", "a_b", "a_20b", "ä"):
         rig.send(GOOD, topic=topic)
-    wait_for(lambda: len(entities(rig.broker)) == 8)
+    wait_for(lambda: len(entities(rig.broker)) == 12)
     configs = rig.broker.retained(DISCOVERY).values()
-    assert len({config["unique_id"] for config in configs}) == 8
+    assert len({config["unique_id"] for config in configs}) == 12
     assert entities(rig.broker)["gw {{ 1 }} ä Problem"] == "OFF"
     rig.service.stop()
     assert not [topic for topic in rig.broker.retained(STATE) if "homeassistant" in topic]  # no readings
@@ -131,7 +141,7 @@ def test_a_stream_leaves_home_assistant_with_its_monitor_or_the_setting(rig, cha
     rig.configure(top="home_assistant = true")
     rig.start()
     rig.send(GOOD)
-    shows(rig, "OFF", "0")
+    shows(rig, "OFF", "0", "ok")
     rig.configure(**change)
     if restart:
         rig.service.stop()
