@@ -10,6 +10,8 @@ from designer.console.notify.sending import Sender
 from designer.console.settings import Settings
 from designer.console.store import outbox
 from designer.console.store.database import Store
+from designer.console.teach.deploys import Deploys
+from designer.console.teach.refits import Refits
 from designer.console.teach.teacher import Teacher
 
 
@@ -29,7 +31,8 @@ class Console:
         self.senders = [Sender(recipient, store.history, settings.url) for recipient in recipients]
         self.subscribers = [Subscriber(settings, store, self.stop, alarms) for alarms in (True, False)]
         self.housekeeping = Housekeeping(settings, store, self.subscribers, self.stop)
-        self.teacher = Teacher(settings, store, self.stop)
+        self.teacher = Teacher(settings, store)
+        self.refits, self.deploys = Refits(store, self.stop), Deploys(settings, store, self.stop)
 
     @property
     def connected(self) -> bool:

@@ -41,8 +41,8 @@ def run(settings: Settings, announce: Callable[[str], None]) -> int:
         "alarms": console.subscribers[0].run,
         "states": console.subscribers[1].run,
         "housekeeping": console.housekeeping.run,
-        "refits": console.teacher.run_refits,
-        "deploys": console.teacher.run_deploys,
+        "refits": console.refits.run,
+        "deploys": console.deploys.run,
         **{sender.recipient.name: partial(sender.run, console.stop) for sender in console.senders},
         "web": server.run,
     }

@@ -187,6 +187,19 @@ def acknowledge(db: Connection, number: int, note: str | None, now: float) -> No
     )
 
 
+def acknowledge_open(db: Connection, last: int, now: float) -> None:
+    """Acknowledge every open incident up to the number `last`, the newest that the user can have seen."""
+    unseen = (
+        "ending IS NULL AND (acknowledged IS NULL) = 1 AND +number <= ?"  # the + keeps SQLite to the index
+    )
+    db.execute(f"UPDATE incidents SET acknowledged = ? WHERE {unseen}", (now, last))
+
+
+def last_number(db: Connection) -> int:
+    """That of the incident which came last."""
+    return db.execute("SELECT coalesce(max(number), 0) FROM incidents").fetchone()[0]
+
+
 def by_id(db: Connection, event_id: str) -> Incident | None:
     """The incident that has an event with this id."""
     return _one(db, "raised_id = ? OR cleared_id = ?", event_id, event_id)

@@ -12,7 +12,6 @@ from typing import Any
 
 from designer.console.messages import Source
 
-BUSY = ("refitting", "deploying", "undoing")
 _JSON = ("preview", "devices", "answers")
 
 
@@ -76,6 +75,12 @@ def of_stretch(db: Connection, source: Source, time: float) -> list[Lesson]:
 def with_status(db: Connection, *statuses: str) -> list[Lesson]:
     """Those at one of these steps, oldest first."""
     return _many(db, f"status IN ({', '.join('?' * len(statuses))}) ORDER BY number", *statuses)
+
+
+def fault_names(db: Connection, artifact: str) -> list[str]:
+    """Those that an artifact has been taught."""
+    query = "SELECT DISTINCT fault FROM lessons WHERE status = 'deployed' AND artifact = ? AND fault NOT NULL"
+    return [name for (name,) in db.execute(query, (artifact,))]
 
 
 def newest(db: Connection, most: int, skip: int = 0) -> list[Lesson]:

@@ -132,6 +132,14 @@ def acknowledge(event_id: str | None = None, number: int | None = None) -> Json:
     return _incident(None, incident.number).as_json()
 
 
+@routes.post("/acknowledge-up-to/<int:number>")
+def acknowledge_all(number: int) -> Json:
+    """For a flood: acknowledge all that are open, but none that came after the page was drawn."""
+    with console().store.history.writing() as db:
+        incidents.acknowledge_open(db, number, time.time())
+    return {}
+
+
 @_of_incident("samples.csv", "GET")
 def download(event_id: str | None = None, number: int | None = None) -> Response:
     """An incident's samples as a recording."""

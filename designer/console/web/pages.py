@@ -64,6 +64,7 @@ def overview() -> str:
         "overview.html",
         open_count=still_open,
         unseen=unseen,
+        last_number=incidents.last_number(db),
         open_incidents=incidents.still_open(db, _OPEN),
         counts=counts,
         concerns={kind: concerns.of_kind(db, kind, now, _OF_A_KIND) for kind, n in counts.items() if n},
@@ -127,6 +128,7 @@ def incident(number: int) -> str:
         no_samples=None if stretch.batches else teacher.why_no_samples(known.source),
         missing=teacher.missing(known.source, known.raised.artifact, stretch),
         lessons=lessons.of_incident(db, number),
+        faults=lessons.fault_names(db, known.raised.artifact),
         replaces=earlier if earlier and earlier.ending == "superseded" else None,
         replaced_by=incidents.following(db, known) if known.ending == "superseded" else None,
         others=[

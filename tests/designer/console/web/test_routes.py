@@ -28,6 +28,14 @@ def test_acknowledging_keeps_its_first_time_and_its_last_note(bench):
     assert bench.web.post("/api/incidents/none/acknowledge", json={}).status_code == 404
 
 
+def test_a_flood_is_acknowledged_at_once_but_not_what_came_since(bench):
+    bench.alarms(*(raised(stream=name) for name in "abc"))
+    route = re.search(r"/api/acknowledge-up-to/\d+", bench.page())[0]
+    bench.alarms(raised(stream="d"))
+    bench.web.post(route, json={})
+    assert [incident["stream"] for incident in bench.incidents() if not incident["acknowledged"]] == ["d"]
+
+
 def test_metrics_parse_whatever_the_names(bench):
     bench.hear("a%22%0A%5C/status", online())
     bench.hear("a%22%0A%5C/pump/state", state(unwatched=["flow"]))

@@ -1,6 +1,6 @@
 """One refit, in a process of its own, so that it can neither slow the page nor take the console down.
 
-    python -m designer.console.teach.refitting FOLDER
+    python -m designer.console.teach.refit_process FOLDER
 
 FOLDER holds job.json, recording.csv and before/ with a copy of the spec. This writes the new spec into
 after/, the new artifact, and result.json. It ends when its standard input closes, so it outlives no console.
