@@ -19,7 +19,7 @@ _TAKEN = ("accepted", "waiting")
 
 
 class Deploys:
-    """`run` is its thread. What a stop has cut short waits for the user, since much may have changed since."""
+    """`run` is its thread. What a stop has cut short waits for the user, as much may have changed."""
 
     def __init__(self, settings: Settings, store: Store, stop: threading.Event) -> None:
         self._settings, self._store, self._stop, self._ledger = settings, store, stop, Ledger(store)
