@@ -9,19 +9,19 @@ from typing import Literal
 import pyarrow as pa
 
 from designer.progress import stage
-from designer.recordings.chronology import to_utc
 from designer.recordings.content import CP1252_NOTICE
-from designer.recordings.long import from_long
 from designer.recordings.names import without_labels
 from designer.recordings.numbers import NumberReader
 from designer.recordings.options import ReadOptions, Request
-from designer.recordings.pairs import unpaired
 from designer.recordings.recording import Notes, Recording
+from designer.recordings.samples.long import from_long
+from designer.recordings.samples.own_times import unpaired
+from designer.recordings.samples.series import find_long
+from designer.recordings.samples.wide import from_wide
 from designer.recordings.selection import describe, matching_rows, select
-from designer.recordings.series import find_long
-from designer.recordings.tables import read_table
-from designer.recordings.timeline import find_time
-from designer.recordings.wide import from_wide
+from designer.recordings.tables.formats import read_table
+from designer.recordings.times.column import find_time
+from designer.recordings.times.order import to_utc
 from edge_runtime.errors import CusumError, printable
 
 

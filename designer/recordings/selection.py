@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from designer.recordings.chronology import to_utc
 from designer.recordings.names import require, tidy
 from designer.recordings.numbers import distinct
 from designer.recordings.options import ReadOptions
 from designer.recordings.recording import Indices, Notes, Recording, count, quote, quote_all
-from designer.recordings.timeline import parse_moment
+from designer.recordings.times.column import parse_moment
+from designer.recordings.times.order import to_utc
 from edge_runtime.errors import CusumError, printable, suggest
 from edge_runtime.times import describe_duration, rfc3339
 

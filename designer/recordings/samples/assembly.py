@@ -7,10 +7,10 @@ from itertools import chain
 import numpy as np
 
 from designer.progress import stage
-from designer.recordings.chronology import period_of, with_seconds
 from designer.recordings.options import Request
-from designer.recordings.pace import choose_pace
 from designer.recordings.recording import Indices, Notes, Recording, quote, quote_all
+from designer.recordings.samples.holds import choose_pace
+from designer.recordings.times.order import period_of, with_seconds
 from edge_runtime.arrays import Array
 from edge_runtime.errors import CusumError
 from edge_runtime.ingest.assembly import Assembler, Sample

@@ -12,10 +12,10 @@ import pyarrow.compute as pc
 
 from designer.progress import stage
 from designer.recordings.content import MAX_BYTES, read_content, to_utf8
-from designer.recordings.delimited import read_delimited
 from designer.recordings.names import require, tidy
 from designer.recordings.options import ReadOptions
 from designer.recordings.recording import Notes, quote, quote_all
+from designer.recordings.tables.delimited import read_delimited
 from edge_runtime.errors import CusumError
 
 

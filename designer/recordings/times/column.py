@@ -7,12 +7,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from designer.recordings import stamps
 from designer.recordings.names import first_named, require, surely_time, time_rank
 from designer.recordings.numbers import NumberReader, is_text, sample
 from designer.recordings.options import ReadOptions
 from designer.recordings.recording import Indices, Notes, count, quote
-from designer.recordings.stamps import Stamps
+from designer.recordings.times import stamps
+from designer.recordings.times.stamps import Stamps
 from edge_runtime.errors import CusumError
 
 

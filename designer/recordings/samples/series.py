@@ -8,7 +8,7 @@ import pyarrow as pa
 from designer.recordings.names import first_named, fold, require, tidy, time_rank
 from designer.recordings.numbers import NumberReader, distinct, is_text, sample
 from designer.recordings.recording import Indices, quote
-from designer.recordings.stamps import is_stamp
+from designer.recordings.times.stamps import is_stamp
 from edge_runtime.arrays import Array
 from edge_runtime.errors import CusumError
 

@@ -5,14 +5,14 @@ from collections import Counter
 import numpy as np
 import pyarrow as pa
 
-from designer.recordings.channels import pick_channels
-from designer.recordings.chronology import in_order, period_of
 from designer.recordings.names import first_named, fold
 from designer.recordings.numbers import NumberReader, distinct
 from designer.recordings.options import Request
 from designer.recordings.recording import Indices, Mask, Notes, Recording, count, quote, quote_all
-from designer.recordings.samples import Readings, from_readings, members
-from designer.recordings.series import QUALITIES, LongTable
+from designer.recordings.samples.assembly import Readings, from_readings, members
+from designer.recordings.samples.channels import pick_channels
+from designer.recordings.samples.series import QUALITIES, LongTable
+from designer.recordings.times.order import in_order, period_of
 from edge_runtime.arrays import Array
 
 

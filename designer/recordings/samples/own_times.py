@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from designer.recordings.names import time_rank
 from designer.recordings.recording import Indices, Notes
-from designer.recordings.timeline import holds_stamps
+from designer.recordings.times.column import holds_stamps
 
 
 def unpaired(table: pa.Table, rows: Indices, notes: Notes) -> tuple[pa.Table, Indices]:

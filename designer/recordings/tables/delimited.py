@@ -7,9 +7,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from designer.recordings.layout import Layout, find_layout, is_remark, split
 from designer.recordings.options import ReadOptions
 from designer.recordings.recording import Notes, count, quote
+from designer.recordings.tables.layout import Layout, find_layout, is_remark, split
 from edge_runtime.errors import CusumError
 
 _SUMMARY = re.compile(

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from designer.recordings.chronology import period_of
 from designer.recordings.recording import Indices
+from designer.recordings.times.order import period_of
 from edge_runtime.arrays import Array
 
 

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from designer.recordings.recording import Indices, Mask, Notes, count
-from designer.recordings.stamps import Stamps
+from designer.recordings.times.stamps import Stamps
 from edge_runtime.arrays import Array
 from edge_runtime.errors import CusumError
 from edge_runtime.times import rfc3339

@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from designer.recordings.dates import Day, parse_day, usual_orders
 from designer.recordings.numbers import distinct
 from designer.recordings.recording import Mask, quote
+from designer.recordings.times.dates import Day, parse_day, usual_orders
 from edge_runtime.arrays import Array
 from edge_runtime.errors import CusumError
 

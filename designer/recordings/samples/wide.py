@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from designer.recordings.channels import pick_channels
-from designer.recordings.chronology import in_order, period_of, with_seconds
 from designer.recordings.numbers import NumberReader, distinct
 from designer.recordings.options import Request
 from designer.recordings.recording import Indices, Recording, count, quote, quote_all
-from designer.recordings.samples import Readings, from_readings
-from designer.recordings.series import splitting_column
+from designer.recordings.samples.assembly import Readings, from_readings
+from designer.recordings.samples.channels import pick_channels
+from designer.recordings.samples.series import splitting_column
+from designer.recordings.times.order import in_order, period_of, with_seconds
 from edge_runtime.arrays import Array
 from edge_runtime.errors import CusumError
 

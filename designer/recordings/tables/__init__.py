@@ -1,0 +1,1 @@
+"""First step: from the bytes of a file to a table of named columns, whose cells are still as written."""
