@@ -9,6 +9,7 @@ from edge_runtime.errors import CusumError
 from edge_runtime.version import __version__
 
 _COMMANDS = {
+    "preview": "Show the first rows of a recording as they are understood.",
     "fit": "Write a spec from recordings of a healthy machine.",
     "compile": "Turn a spec into an artifact for the device.",
     "replay": "Run an artifact over a recording.",

@@ -41,6 +41,12 @@ def _where(_context: click.Context, _option: click.Parameter, texts: tuple[str, 
     return tuple(tuple(text.split("=", 1)) for text in texts)
 
 
+def _columns(
+    _context: click.Context, _option: click.Parameter, names: tuple[str, ...]
+) -> str | tuple[str, ...] | None:
+    return names[0] if len(names) == 1 else names or None
+
+
 def _duration(_context: click.Context, _option: click.Parameter, text: str | None) -> float | None:
     try:
         return None if text is None else parse_duration(text)
@@ -60,7 +66,14 @@ _OPTIONS = (
     click.option(
         "--period", metavar="DURATION", callback=_duration, help="Time between samples, such as 1s."
     ),
-    click.option("--time-column", metavar="COLUMN", help="The column with the time, or none."),
+    click.option(
+        "--time-column",
+        metavar="COLUMN",
+        multiple=True,
+        callback=_columns,
+        help="The column with the time, or none. Repeat it for a time in several.",
+    ),
+    click.option("--time-format", metavar="FORMAT", help='Such as "%d.%m.%Y %H:%M", or a unit such as min.'),
     click.option("--timezone", metavar="ZONE", help="Zone of times without one, such as Europe/Berlin."),
     click.option("--date-order", metavar="dmy|mdy|ymd", help="How to read a date such as 01/03/26."),
     click.option("--decimal", metavar=".|,", callback=_mark, help="The decimal mark."),
@@ -71,7 +84,9 @@ _OPTIONS = (
     click.option("--encoding", metavar="NAME", help="The text's encoding, such as cp1251."),
     click.option("--header-line", metavar="N", type=int, help="The line with the column names; 0 for none."),
     click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
-    click.option("--name-column", metavar="COLUMN", help="In a long table, the channel of each reading."),
+    click.option(
+        "--name-column", metavar="COLUMN", help="In a long table, the channel of each reading; or none."
+    ),
     click.option("--value-column", metavar="COLUMN", help="In a long table, the reading."),
 )
 
@@ -90,6 +105,6 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def show_notes(path: Path, notes: Iterable[str]) -> None:
-    """Say on standard error what was understood of a recording."""
+    """Say on standard error, by its `notes`, what was understood of the recording at `path`."""
     for index, note in enumerate(notes):
         click.echo(f"{printable(path.name)}: {note}" if index == 0 else f"  {note}", err=True)

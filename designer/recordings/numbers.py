@@ -1,9 +1,15 @@
-"""Cells as numbers: decimal marks, thousands, units, on and off, and the many words for missing."""
+"""Columns of cells as numbers.
+
+One cell is read by the code that reads live messages, `edge_runtime.ingest.values`. A column adds what one
+cell cannot show: which mark is the decimal one, and whether the unit stays the same. Bare numbers, which are
+nearly all, are converted by Arrow, and each other spelling once.
+"""
 
 import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -21,19 +27,24 @@ _MULTIPLES = ("k", "K", "M", "Mil", "Bil")
 
 
 def is_text(column: pa.ChunkedArray) -> bool:
+    """Whether `column` holds text, as all columns of a CSV file do."""
     return bool(pa.types.is_string(column.type))
 
 
 def sample(column: pa.ChunkedArray, size: int = 50) -> list[str]:
-    """Some cells that are not missing, from all over a text column."""
+    """About `size` cells that are not missing, from all over a text `column`."""
     present = column.drop_null() if column.null_count else column
-    step = max(1, len(present) // size)
-    cells = (normalize(present[index].as_py()) for index in range(0, len(present), step))
-    return [cell for cell in cells if not is_missing(cell)]
+    step = max(1, len(present) // size) | 1  # odd, so as to meet both of two series that take turns
+    if len(present) < 2000:
+        cells = present.to_pylist()[::step]
+    else:  # `take` would first join the column's chunks
+        cells = [present[index].as_py() for index in range(0, len(present), step)]
+    return [cell for cell in map(normalize, cells) if not is_missing(cell)]
 
 
 def _evident_marks(cells: Iterable[str]) -> Counter[str]:
     """How many cells can be read with only this decimal mark: 12,5 counts, 1,234 does not."""
+    cells = (cell for cell in cells if "." in cell or "," in cell)
     readable = ([mark for mark in ".," if read_value(cell, mark)] for cell in cells if len(cell) < 40)
     return Counter(marks[0] for marks in readable if len(marks) == 1)
 
@@ -47,21 +58,26 @@ class NumberReader:
     notes: Notes
 
     def read(self, name: str, column: pa.ChunkedArray, rows: Indices) -> Array | None:
-        """NaN where a cell is missing or unreadable; None if the column is mostly not numbers."""
+        """The numbers in `column`, NaN where a cell has none; None if it is mostly not numbers.
+
+        Its `name`, and the numbers of its `rows` in the file, are for messages.
+        """
         if pa.types.is_timestamp(column.type):
             return None
         values = self._from_text(name, column, rows) if is_text(column) else _floats(column)
         return None if values is None else np.where(np.isfinite(values), values, np.nan)
 
-    def holds_labels(self, name: str) -> bool:
-        """Whether the column is mostly words, by a look at some of its cells."""
-        column = self.table[name]
+    def holds_labels(self, place: int) -> bool:
+        """Whether the column at `place` is mostly words, by a look at some of its cells."""
+        column = self.table[place]
         if not is_text(column):
             return bool(pa.types.is_timestamp(column.type))
-        cells = sample(column)
+        cells = sample(column, 25)
         return 2 * sum(bool(read_value(cell, ".") or read_value(cell, ",")) for cell in cells) < len(cells)
 
     def _from_text(self, name: str, column: pa.ChunkedArray, rows: Indices) -> Array | None:
+        if self.options.decimal != "," and (values := _with_decimal_points(column)) is not None:
+            return values
         cells = sample(column)
         if not _evident_marks(cells):  # a closer look, before anything is taken for granted
             cells = sample(column, 400)
@@ -86,12 +102,15 @@ class NumberReader:
         doubtful = next((cell for cell in cells if read_value(cell, ".") != read_value(cell, ",")), None)
         if doubtful is None:
             return "."
-        others = _evident_marks(
-            cell for other in self.table.columns if is_text(other) for cell in sample(other)
-        )
+        others = self._marks_of_table
         if len(others) == 1 or (not others and "," not in doubtful):
             return next(iter(others), ".")
         raise _doubtful(name, doubtful)
+
+    @cached_property
+    def _marks_of_table(self) -> Counter[str]:
+        columns = (column for column in self.table.columns[:200] if is_text(column))
+        return _evident_marks(cell for column in columns for cell in sample(column))
 
     def _read_odd(
         self, name: str, cells: pa.ChunkedArray, rows: Indices, mark: str, bare: Array
@@ -169,6 +188,19 @@ def _ratio(unit: str, target: str) -> float | None:
             if base and unit.startswith(first) and second + base == target:
                 return size / target_size
     return None
+
+
+def _with_decimal_points(column: pa.ChunkedArray) -> Array | None:
+    """The usual column, at the speed of Arrow: bare numbers, whose points cannot be marks of thousands."""
+    try:
+        column[:20].cast(pa.float64())
+        values = _floats(column)
+    except pa.ArrowInvalid:
+        return None
+    pointed = [cell for cell in column[:20].to_pylist() if cell and "." in cell]
+    if any(read_value(cell, ",") is None for cell in pointed):
+        return values
+    return None if pointed or pc.any(pc.match_substring(column, ".")).as_py() else values
 
 
 def _read_plain(column: pa.ChunkedArray, mark: str) -> tuple[Array, Mask]:

@@ -5,6 +5,18 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from edge_runtime.errors import CusumError
 
+# What a number in a time column may count, in seconds. A spreadsheet counts days from 1899-12-30.
+TIME_UNITS = {
+    "ns": 1e-9,
+    "us": 1e-6,
+    "ms": 1e-3,
+    "s": 1.0,
+    "min": 60.0,
+    "h": 3600.0,
+    "d": 86400.0,
+    "excel": 86400.0,
+}
+
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
@@ -16,10 +28,11 @@ class ReadOptions:
     sheet: str | None = None
     decimal: str | None = None  # "." or ","
     unit: tuple[str, ...] = ()
-    time_column: str | None = None  # "none" for none
+    time_column: str | tuple[str, ...] | None = None  # "none" for none
+    time_format: str | None = None  # as for strptime, or one of TIME_UNITS
     date_order: str | None = None  # "dmy", "mdy" or "ymd"
     timezone: str | None = None
-    name_column: str | None = None
+    name_column: str | None = None  # "none" for a wide table
     value_column: str | None = None
     where: tuple[tuple[str, str], ...] = ()  # (column, value)
     period: float | None = None  # seconds
@@ -39,10 +52,21 @@ class ReadOptions:
         self._need(
             "--timezone", self.timezone, _is_zone(self.timezone), "a name such as Europe/Berlin or UTC"
         )
+        self._need(
+            "--time-format",
+            self.time_format,
+            self.time_format in TIME_UNITS or "%" in (self.time_format or ""),
+            f'a pattern such as "%d.%m.%Y %H:%M", or what the numbers count: {", ".join(TIME_UNITS)}',
+        )
         self._need("--period", self.period, (self.period or 0) > 0, "a positive duration")
         in_order = 1 <= (1 if first is None else first) <= (float("inf") if last is None else last)
         span = ":".join("" if row is None else str(row) for row in self.rows)
         self._need("--rows", span, in_order, "FIRST:LAST, counted from 1, such as 1:400")
+
+    @property
+    def time_columns(self) -> tuple[str, ...]:
+        """The columns that `time_column` names."""
+        return (self.time_column,) if isinstance(self.time_column, str) else tuple(self.time_column or ())
 
     @staticmethod
     def _need(option: str, value: object, valid: bool, remedy: str) -> None:

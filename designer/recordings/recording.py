@@ -29,10 +29,11 @@ class Recording:
 
     @property
     def first_row(self) -> int:
+        """The number of the first sample."""
         return int(self.rows[0])
 
     def inside(self, condition: Condition | None) -> np.ndarray:
-        """The samples that count, as on the device."""
+        """Which samples meet the `condition` and so count, as on the device."""
         if condition is None:
             return np.ones(len(self.values), bool)
         return ~pauses(self.values, self.channels.index(condition.channel), *condition.limits)
@@ -45,10 +46,12 @@ class Notes:
     lines: list[str] = field(default_factory=list)
 
     def say(self, sentence: str) -> None:
+        """Tell what was understood."""
         if sentence not in self.lines:
             self.lines.append(sentence)
 
     def warn(self, sentence: str) -> None:
+        """Tell what may be wrong. The `sentence` starts with a small letter."""
         self.say(f"Warning: {sentence}")
 
 
@@ -59,10 +62,12 @@ def quote(text: object) -> str:
 
 
 def quote_all(texts: Iterable[str], most: int = 12) -> str:
+    """The first `most` of `texts`, each as by `quote`, and how many more there are."""
     quoted = [quote(text) for text in texts]
     rest = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + rest
 
 
 def count(number: int | np.integer, noun: str) -> str:
+    """A `number` with its `noun`, as in 1 row or 2,000 rows."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

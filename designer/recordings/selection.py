@@ -8,15 +8,16 @@ import pyarrow as pa
 from designer.recordings.names import require, tidy
 from designer.recordings.numbers import distinct
 from designer.recordings.options import ReadOptions
-from designer.recordings.recording import Indices, Notes, Recording, count, quote, quote_all
+from designer.recordings.recording import Indices, Mask, Notes, Recording, count, quote, quote_all
 from designer.recordings.times.column import parse_moment
 from designer.recordings.times.order import to_utc
+from edge_runtime.arrays import Array
 from edge_runtime.errors import CusumError, printable, suggest
 from edge_runtime.times import describe_duration, rfc3339
 
 
 def matching_rows(table: pa.Table, options: ReadOptions) -> tuple[pa.Table, Indices]:
-    """The rows that pass --where, and their numbers in the file."""
+    """The rows of `table` that pass the --where of `options`, and their numbers in the file."""
     if not len(table):
         raise CusumError("the table has no rows. Export the recording again.")
     rows = np.arange(len(table)) + 1
@@ -31,9 +32,9 @@ def matching_rows(table: pa.Table, options: ReadOptions) -> tuple[pa.Table, Indi
     return table, rows
 
 
-def select(recording: Recording, options: ReadOptions, notes: Notes) -> Recording:
-    """The samples within --rows, --from and --until."""
-    rows, times, (first, last) = recording.rows, recording.times, options.rows
+def within(rows: Indices, times: Array | None, options: ReadOptions, notes: Notes) -> Mask:
+    """Which of the samples with these `rows` and `times` lie within --rows, --from and --until."""
+    first, last = options.rows
     keep = (rows >= (first or 1)) & (rows <= (last or np.inf))
     for option, text, test in (
         ("--from", options.start, np.greater_equal),
@@ -43,6 +44,13 @@ def select(recording: Recording, options: ReadOptions, notes: Notes) -> Recordin
             raise CusumError(f"{option} needs a time column. Name one with --time-column, or use --rows.")
         if text is not None and times is not None:
             keep &= test(times, to_utc(parse_moment(text, option, options), options.timezone, None, notes)[0])
+    return keep
+
+
+def select(recording: Recording, options: ReadOptions, notes: Notes) -> Recording:
+    """The part of `recording` that `options` ask for. `notes` are told which that is."""
+    rows, times = recording.rows, recording.times
+    keep = within(rows, times, options, notes)
     if not keep.any():
         whole = f"rows {rows[0]} to {rows[-1]}{_span(recording)}" if len(rows) else "no rows"
         raise CusumError(f"no sample is left, of {whole}. Check --rows, --from and --until.")
@@ -58,6 +66,7 @@ def select(recording: Recording, options: ReadOptions, notes: Notes) -> Recordin
 
 
 def describe(recording: Recording) -> str:
+    """A sentence on the size, period, span and channels of `recording`."""
     pace = f", one every {describe_duration(recording.period)}" if recording.period else ""
     missing = np.isnan(recording.values).sum()
     gaps = f" {count(missing, 'value')} missing ({missing / recording.values.size:.1%})." if missing else ""

@@ -1,7 +1,7 @@
 """Readings become samples by the service's own rule, with a period and holds that suit them."""
 
 from array import array
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
@@ -9,8 +9,8 @@ import numpy as np
 from designer.progress import stage
 from designer.recordings.options import Request
 from designer.recordings.recording import Indices, Notes, Recording, quote, quote_all
-from designer.recordings.samples.holds import choose_pace
-from designer.recordings.times.order import period_of, with_seconds
+from designer.recordings.samples.holds import choose_period_and_holds
+from designer.recordings.times.spacing import can_have_period, one_for_each_wake, period_of, with_seconds
 from edge_runtime.arrays import Array
 from edge_runtime.errors import CusumError
 from edge_runtime.ingest.assembly import Assembler, Sample
@@ -22,7 +22,7 @@ _MAX_CELLS = 500_000_000
 
 @dataclass(frozen=True)
 class Readings:
-    """Oldest first."""
+    """Single readings of the channels called `names`, oldest first."""
 
     names: tuple[str, ...]
     channel: Indices  # each reading's place in `names`
@@ -31,23 +31,29 @@ class Readings:
 
     @property
     def size(self) -> int:
+        """The number of channels."""
         return len(self.names)
 
     def by_channel(self) -> list[Indices]:
+        """For each channel, the places of its readings."""
         return members(self.channel, self.size)
 
 
 def members(codes: Indices, size: int) -> list[Indices]:
-    """The rows that have each code."""
+    """For each of `size` codes, the places in `codes` that have it."""
     order = np.argsort(codes.astype(np.uint16) if size <= 1 << 16 else codes, kind="stable")  # a radix sort
     return np.split(order, np.cumsum(np.bincount(codes, minlength=size))[:-1])
 
 
 def from_readings(readings: Readings, request: Request, stated: float | None, notes: Notes) -> Recording:
-    """`stated` is the user's --period. The result's period is the readings' own, unless values are held."""
+    """The samples that `readings` make, as the `request` needs them. `notes` are told of holds.
+
+    `stated` is the user's --period. The result's period is the readings' own, unless values are held.
+    """
     if not len(readings.times):
         raise CusumError("no reading of the channels has a time. Check --time-column.")
-    own, suitable = choose_pace(
+    readings = _first_of_each_wake(readings, request.period or stated, notes)
+    own, suitable = choose_period_and_holds(
         readings.times,
         readings.values,
         readings.by_channel(),
@@ -57,6 +63,12 @@ def from_readings(readings: Readings, request: Request, stated: float | None, no
     hold = hold if hold and any(hold) else None
     period = request.period or (own if request.choose_hold else stated)
     values, times = _assemble(readings, period, hold)
+    if stated and (found := period_of(times)) and found < stated and not can_have_period(times, stated):
+        notes.warn(
+            f"every channel has a reading each {describe_duration(found)}, which completes a sample, in the "
+            f"service too. So that is the period, and not the {describe_duration(stated)} of --period."
+        )
+        return from_readings(readings, request, None, notes)
     if hold:
         held = [
             f"{quote(name)} {describe_duration(s)}" for name, s in zip(readings.names, hold, strict=True) if s
@@ -71,6 +83,19 @@ def from_readings(readings: Readings, request: Request, stated: float | None, no
     shown = period if hold else own if imposed else stated or period_of(times)
     times = with_seconds(times, shown, notes)
     return Recording(readings.names, values, times, np.arange(len(times)) + 1, shown, hold, ())
+
+
+def _first_of_each_wake(readings: Readings, expected: float | None, notes: Notes) -> Readings:
+    """A device that sleeps repeats every channel. Channels that merely follow each other are no cluster."""
+    keep, quiet = np.ones(len(readings.times), bool), Notes()
+    for rows in readings.by_channel():
+        if (first := one_for_each_wake(readings.times[rows], expected, quiet)) is None:
+            return readings
+        keep[rows] = first
+    notes.say(quiet.lines[0])
+    return replace(
+        readings, channel=readings.channel[keep], values=readings.values[keep], times=readings.times[keep]
+    )
 
 
 def _assemble(

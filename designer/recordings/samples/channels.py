@@ -17,12 +17,23 @@ Read = Callable[[int], Array | None]  # the numbers of the candidate in this pla
 
 
 class Channel(NamedTuple):
+    """A column or series that was picked, with its numbers."""
+
     name: str
     place: int  # among the candidates
     values: Array
 
 
 def pick_channels(request: Request, names: list[str], read: Read, kind: str, notes: Notes) -> list[Channel]:
+    """The channels that the `request` names, or else all that hold numbers.
+
+    Args:
+        request: What the caller needs.
+        names: The candidates; "" for one that cannot be a channel.
+        read: Gives a candidate's numbers.
+        kind: "column" or "series", for messages.
+        notes: Are told what was left out, or taken under another name.
+    """
     wanted = request.channels
     if wanted is None:
         channels = _all_channels(request.ignore, names, read, kind, notes)
@@ -45,21 +56,20 @@ def _named_channels(
     wanted: Sequence[str], names: list[str], read: Read, kind: str, notes: Notes
 ) -> Iterator[Channel]:
     """The channels that an artifact needs."""
-    found = [_match(channel, wanted, names, kind) for channel in wanted]
+    places = _places(names)
+    found = [name if name in places else _match(name, wanted, names, kind) for name in wanted]
     for channel, name in zip(wanted, found, strict=True):
         if name != channel:
             notes.say(f"The {kind} {quote(name)} is taken for the channel {quote(channel)}.")
-        values = _read_once(name, names, read)
+        values = _read_once(name, places, read)
         if values is None:
             raise CusumError(
                 f"the {kind} {quote(name)} holds mostly text, not numbers. Check --decimal and --separator."
             )
-        yield Channel(channel, names.index(name), values)
+        yield Channel(channel, places[name][0], values)
 
 
 def _match(channel: str, wanted: Sequence[str], names: list[str], kind: str) -> str:
-    if channel in names:
-        return channel
     free = [name for name in names if name not in wanted]
     rivals = [name for name in free if name.endswith(f".{channel}")]
     if len(rivals) > 1 and kind != "column":
@@ -82,13 +92,14 @@ def _all_channels(
 ) -> Iterator[Channel]:
     """Everything that holds numbers."""
     ignored = {_ignored(name, ignore, names, kind, notes) for name in ignore}
+    places = _places(names)
     left_out: dict[str, list[str]] = {"as text": [], "as empty": []}
     for name in dict.fromkeys(name for name in names if name and name not in ignored):
-        values = _read_once(name, names, read)
+        values = _read_once(name, places, read)
         if values is None or np.isnan(values).all():
             left_out["as text" if values is None else "as empty"].append(name)
         else:
-            yield Channel(name, names.index(name), values)
+            yield Channel(name, places[name][0], values)
     for reason, unused in left_out.items():
         if unused:
             notes.say(f"Left out {reason}: {quote_all(unused)}.")
@@ -105,7 +116,16 @@ def _ignored(name: str, ignore: Sequence[str], names: list[str], kind: str, note
     return None
 
 
-def _read_once(name: str, names: list[str], read: Read) -> Array | None:
-    if names.count(name) > 1:
-        raise CusumError(f"{names.count(name)} columns are called {quote(name)}. Rename all but one of them.")
-    return read(names.index(name))
+def _places(names: list[str]) -> dict[str, list[int]]:
+    places: dict[str, list[int]] = {}
+    for place, name in enumerate(names):
+        places.setdefault(name, []).append(place)
+    return places
+
+
+def _read_once(name: str, places: dict[str, list[int]], read: Read) -> Array | None:
+    """A name may repeat over columns of text, such as units, since those are no channels."""
+    numbers = [values for place in places[name] if (values := read(place)) is not None]
+    if len(numbers) > 1 and not all(np.isnan(values).all() for values in numbers):
+        raise CusumError(f"{len(numbers)} columns are called {quote(name)}. Rename all but one of them.")
+    return numbers[0] if numbers else None

@@ -1,24 +1,33 @@
 """A long table as samples, without the readings that its exporter marks as bad or has averaged."""
 
-from collections import Counter
-
 import numpy as np
 import pyarrow as pa
 
-from designer.recordings.names import first_named, fold
-from designer.recordings.numbers import NumberReader, distinct
+from designer.recordings.names import fold
+from designer.recordings.numbers import NumberReader
 from designer.recordings.options import Request
-from designer.recordings.recording import Indices, Mask, Notes, Recording, count, quote, quote_all
+from designer.recordings.recording import Indices, Mask, Notes, Recording, count, quote
 from designer.recordings.samples.assembly import Readings, from_readings, members
 from designer.recordings.samples.channels import pick_channels
-from designer.recordings.samples.series import QUALITIES, LongTable
-from designer.recordings.times.order import in_order, period_of
+from designer.recordings.samples.quality import bad_readings, is_quality_name, quality_columns
+from designer.recordings.samples.series import LongTable
+from designer.recordings.times.order import in_order
+from designer.recordings.times.spacing import period_of
 from edge_runtime.arrays import Array
 
 
 def from_long(
     reader: NumberReader, long: LongTable, rows: Indices, times: Array, request: Request
 ) -> Recording:
+    """The samples of the table that `reader` has.
+
+    Args:
+        reader: Has the table, the user's options and the notes.
+        long: Its series.
+        rows: The rows' numbers in the file.
+        times: Their times in UTC.
+        request: What the caller needs.
+    """
     notes, options = reader.notes, reader.options
     notes.say(
         f"Each row is one reading: {quote(long.value_column)} of the channel in {quote(long.name_column)}."
@@ -33,7 +42,8 @@ def from_long(
     values, channel_of = np.full(len(rows), np.nan), np.full(len(rows), -1)
     for index, channel in enumerate(channels):
         values[own[channel.place]], channel_of[own[channel.place]] = channel.values, index
-    values[_bad_quality(reader.table, notes)] = np.nan
+    for place in _quality_places(reader.table, long):
+        values[bad_readings(reader.table[place], reader.table.field(place).name, notes)] = np.nan
     order = in_order(times, long.series, bool(options.timezone), notes)
     order = order[((channel_of >= 0) & ~_hourly_means(long, times, notes))[order]]
     readings = Readings(
@@ -42,30 +52,13 @@ def from_long(
     return from_readings(readings, request, options.period, notes)
 
 
-def _bad_quality(table: pa.Table, notes: Notes) -> Mask:
-    name = first_named(QUALITIES, table.column_names)
-    if name is None:
-        return np.zeros(len(table), bool)
-    texts, codes = distinct(table[table.column_names.index(name)])
-    words = [text.strip().lower().removesuffix(".0") for text in texts]
-    uses = Counter(dict(zip(words, np.bincount(codes).tolist(), strict=True)))
-    good = [_is_good(word) for word in words]
-    if not any(
-        word and ok for word, ok in zip(words, good, strict=True)
-    ):  # 0 is good in some systems, bad in others
-        usual = uses.most_common(1)[0][0]
-        good = [not word or (word == usual and not word.startswith(("bad", "false"))) for word in words]
-    bad = ~np.array(good)[codes]
-    if bad.any():
-        marks = quote_all((text for text, ok in zip(texts, good, strict=True) if not ok), 4)
-        notes.say(f"{count(bad.sum(), 'reading')} with the quality {marks} will count as missing.")
-    return bad
-
-
-def _is_good(word: str) -> bool:
-    """OPC calls 192 to 219 good; some historians give a percentage."""
-    is_code = word.isdecimal() and len(word) == 3 and (192 <= int(word) <= 219 or word == "100")
-    return is_code or word.startswith(("good", "gut")) or word in ("", "ok", "true", "valid")
+def _quality_places(table: pa.Table, long: LongTable) -> list[int]:
+    names = table.column_names
+    others = [place for place, name in enumerate(names) if name not in (long.name_column, long.value_column)]
+    if named := [place for place in others if is_quality_name(names[place])]:
+        return named[:1]
+    value = names.index(long.value_column)
+    return [place for place in others if 1 in quality_columns(table.select([value, place]), [0, 1])]
 
 
 def _hourly_means(long: LongTable, times: Array, notes: Notes) -> Mask:

@@ -1,14 +1,19 @@
 """Telling a long table, which has a row for each reading, from a wide one, and naming its series."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
-from designer.recordings.names import first_named, fold, require, tidy, time_rank
-from designer.recordings.numbers import NumberReader, distinct, is_text, sample
-from designer.recordings.recording import Indices, quote
-from designer.recordings.times.stamps import is_stamp
+from designer.recordings.limits import MAX_COLUMNS
+from designer.recordings.names import first_named, fold, require, tidy, time_rank, words
+from designer.recordings.numbers import NumberReader, distinct, is_text
+from designer.recordings.recording import Indices, count, quote, quote_all
+from designer.recordings.samples.quality import is_quality_name, quality_columns
+from designer.recordings.samples.splitting import names_machine, splitting_column
+from designer.recordings.tables.annotations import TITLE_COLUMN
+from designer.recordings.times.column import holds_stamps
 from edge_runtime.arrays import Array
 from edge_runtime.errors import CusumError
 
@@ -18,43 +23,62 @@ _NAMES = [
     "topic", "key", "measurement",
 ]  # fmt: skip
 _VALUES = ["value", "state", "val", "reading", "v", "wert", "messwert", "valeur", "valor", "varvalue"]
-QUALITIES = ["dataquality", "quality", "q", "opcquality", "validity"]
-_NOT_TAGS = {
-    *QUALITIES,
-    "",
-    "result",
-    "table",
-    "start",
-    "stop",
-    "status",
-    "comment",
-    "description",
-    "index",
-    "id",
-}
-_MAX_CHANNELS = 10_000
+_NOT_TAGS = {"", "result", "table", "start", "stop", "status", "comment", "description", "index", "id"}
 
 
 @dataclass(frozen=True)
 class LongTable:
+    """A table with a row for each reading."""
+
     name_column: str
     value_column: str
     channels: list[str]
     series: Indices  # each row's place in `channels`
 
 
-def find_long(reader: NumberReader, times: Array | None, used: tuple[str, ...]) -> LongTable | None:
-    """None for a wide table. `used` are the columns of the time."""
-    columns = [name for name in reader.table.column_names if name not in used]
-    name, value = _stated(reader, columns) or _recognised(reader, columns, times) or (None, None)
-    if name is None or value is None:
+def find_long(
+    reader: NumberReader, times: Array | None, used: set[int], wanted: tuple[str, ...]
+) -> LongTable | None:
+    """The series of a long table, or None for a wide one. A wide table of several machines is refused.
+
+    Args:
+        reader: Has the table, the user's options and the notes.
+        times: Each row's time, if there is one.
+        used: The places of columns that are accounted for, such as the time.
+        wanted: The channels that an artifact needs, if any.
+    """
+    names, options = reader.table.column_names, reader.options
+    if (options.name_column or "").lower() == "none":
+        return None
+    uses = Counter(names)
+    columns = {
+        name: place for place, name in enumerate(names) if place not in used and name and uses[name] == 1
+    }
+    found = _stated(reader, list(columns))
+    are_columns = bool(wanted) and set(wanted) <= set(names)
+    if not found and not are_columns:
+        found = _by_names(reader, columns, times is not None)
+    if not found and times is not None:
+        found = _by_content(reader, columns, times, wanted, are_columns)
+    if not found:
         return None
     if times is None:
         raise CusumError("a table with a row for each reading needs times. Name them with --time-column.")
-    tags = [
-        tag for tag in columns if tag not in (name, value) and _is_tag(reader, tag, fold(name) == "field")
-    ]
-    return LongTable(name, value, *_series(reader.table, name, tags))
+    name, value = found
+    others = {
+        other: place for other, place in columns.items() if other not in found and not is_quality_name(other)
+    }
+    tags = [tag for tag, place in others.items() if _is_tag(reader, place, fold(name) == "field")]
+    channels, series = _series(reader.table, name, tags)
+    # A number or a title may tell machines apart too. The commonest series would then be a mixture.
+    while rest := [place for other, place in others.items() if other not in tags]:
+        commonest = np.flatnonzero(series == np.bincount(series).argmax())
+        place = splitting_column(reader, [*rest, columns[value]], times, commonest)
+        if place not in rest:
+            break
+        tags.append(names[place])
+        channels, series = _series(reader.table, name, tags)
+    return LongTable(name, value, channels, series)
 
 
 def _stated(reader: NumberReader, columns: list[str]) -> tuple[str, str] | None:
@@ -62,50 +86,91 @@ def _stated(reader: NumberReader, columns: list[str]) -> tuple[str, str] | None:
     if name is None and value is None:
         return None
     name = name or first_named(_EXPORTERS_NAMES + _NAMES, columns)
-    value = value or first_named(_VALUES, columns)
+    value = value or _value_column(columns)
     if name is None or value is None:
         raise CusumError("give both --name-column and --value-column for this table.")
     return require(name, columns, "--name-column"), require(value, columns, "--value-column")
 
 
-def _recognised(reader: NumberReader, columns: list[str], times: Array | None) -> tuple[str, str] | None:
-    """By an exporter's own column names, or by one column of numbers beside one of labels."""
-    name, value = first_named(_EXPORTERS_NAMES, columns), first_named(_VALUES, columns)
-    if name and value:
+def _value_column(columns: list[str]) -> str | None:
+    ending = [name for name in columns if words(name)[-1:] in (["value"], ["wert"])]
+    return first_named(_VALUES, columns) or (ending[0] if len(ending) == 1 else None)
+
+
+def _by_names(reader: NumberReader, columns: dict[str, int], timed: bool) -> tuple[str, str] | None:
+    """By an exporter's own column names, or by a column of names beside the only one of numbers."""
+    if (value := first_named(_VALUES, list(columns))) is None:
+        return None
+    if name := first_named(_EXPORTERS_NAMES, list(columns)):
         return name, value
-    columns = [column for column in columns if fold(column) not in _NOT_TAGS and columns.count(column) == 1]
-    labels = [column for column in columns if reader.holds_labels(column)]
-    numbers = [column for column in columns if column not in labels]
-    if times is None or len(numbers) != 1:
+    columns = {
+        name: place
+        for name, place in columns.items()
+        if fold(name) not in _NOT_TAGS and not is_quality_name(name)
+    }
+    labels = [name for name, place in columns.items() if reader.holds_labels(place)]
+    name = first_named(_NAMES, labels)
+    return (name, value) if timed and name and set(columns) - set(labels) == {value} else None
+
+
+def _by_content(
+    reader: NumberReader, columns: dict[str, int], times: Array, wanted: tuple[str, ...], must_be_wide: bool
+) -> tuple[str, str] | None:
+    """By a column that splits the rows. With several columns of readings, its series are machines."""
+    table, names = reader.table, reader.table.column_names
+    judges = quality_columns(table, list(columns.values()))
+    places = [place for name, place in columns.items() if place not in judges and not is_quality_name(name)]
+    split = splitting_column(reader, places, times)
+    if split is None:
+        _warn_of_machines(reader, places)
+    if split is None or names[split] in wanted:
         return None
-    if numbers == [value] and (name := first_named(_NAMES, labels)):
-        return name, numbers[0]
-    name = splitting_column(reader.table, labels, times)
-    return (name, numbers[0]) if name else None
-
-
-def splitting_column(table: pa.Table, labels: list[str], times: Array) -> str | None:
-    """A column of labels that explains why time stamps come several times each."""
-    stamps = len(np.unique(times)) if labels else len(times)
-    if stamps > 0.7 * len(times):
-        return None
-    for name in labels:
-        texts, codes = distinct(table[name])
-        pairs = len(np.unique(np.unique(times, return_inverse=True)[1] * len(texts) + codes))
-        if pairs > 0.95 * len(times) and len(texts) <= len(times) / 2:
-            return name
-    return None
-
-
-def _is_tag(reader: NumberReader, name: str, influx: bool) -> bool:
-    if fold(name) in _NOT_TAGS or time_rank(name) is not None or reader.table.column_names.count(name) > 1:
-        return False
-    column = reader.table[name]
-    return (
-        is_text(column)
-        and (influx or reader.holds_labels(name))
-        and not any(map(is_stamp, sample(column)[:3]))
+    labels, codes = distinct(table[split])
+    numbers = [place for place in places if place != split and not reader.holds_labels(place)]
+    readings = [place for place in numbers if fold(names[place]) not in _NOT_TAGS]
+    if value := _value_column([names[place] for place in readings]):
+        readings = [
+            place for place in readings if names[place] == value or not _is_bookkeeping(table[place], codes)
+        ]
+    if len(readings) == 1 and not must_be_wide:
+        return names[split], names[readings[0]]
+    raise CusumError(
+        f"the rows are of {count(len(labels), 'machine')} or sensors, which {quote(names[split])} tells "
+        f"apart ({quote_all(labels, 4)}). Pick one, as in --where {quote(f'{names[split]}={labels[0]}')}. "
+        "If they are the channels, give --name-column and --value-column. "
+        "If all rows are one series, give --name-column none."
     )
+
+
+def _is_bookkeeping(column: pa.ChunkedArray, series: Indices) -> bool:
+    """Whether numbers beside a column called Value are fixed for each series, flags, or a count."""
+    texts, codes = distinct(column[:100_000])
+    if len(np.unique(codes * (series.max() + 1) + series[: len(codes)])) <= series.max() + 1:
+        return True
+    if not all(text.isdecimal() and text.isascii() and len(text) < 19 for text in texts):
+        return False
+    numbers = np.array(list(map(int, texts)))
+    return bool(numbers.max() <= 1 or (np.diff(numbers[codes]) >= 0).all())
+
+
+def _warn_of_machines(reader: NumberReader, places: list[int]) -> None:
+    """Machines that follow each other in time may as well be one that was renamed or replaced."""
+    names = reader.table.column_names
+    for place in places:
+        if names_machine(names[place]) and reader.holds_labels(place):
+            labels = list(filter(None, distinct(reader.table[place])[0]))
+            if len(labels) > 1:
+                reader.notes.warn(
+                    f"{quote(names[place])} holds {quote_all(labels, 4)}, and all rows are taken as one "
+                    f"machine's. To pick one, give --where {quote(f'{names[place]}={labels[0]}')}."
+                )
+
+
+def _is_tag(reader: NumberReader, place: int, influx: bool) -> bool:
+    name, column = reader.table.field(place).name, reader.table[place]
+    if fold(name) in _NOT_TAGS or name == TITLE_COLUMN or time_rank(name) is not None or not is_text(column):
+        return False
+    return (influx or reader.holds_labels(place)) and not holds_stamps(column)
 
 
 def _series(table: pa.Table, name_column: str, tags: list[str]) -> tuple[list[str], Indices]:
@@ -136,9 +201,9 @@ def _tidy_codes(column: pa.ChunkedArray) -> tuple[list[str], Indices]:
 
 
 def _check_count(keys: list[tuple[str, ...]], name_column: str) -> None:
-    if len(keys) > _MAX_CHANNELS:
+    if len(keys) > MAX_COLUMNS:
         raise CusumError(
-            f"{quote(name_column)} and the tags give over {_MAX_CHANNELS:,} channels. "
+            f"{quote(name_column)} and the tags give over {MAX_COLUMNS:,} channels. "
             "Pick some with --where COLUMN=VALUE, or name the right column with --name-column."
         )
 

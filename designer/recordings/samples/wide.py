@@ -2,30 +2,44 @@
 
 import numpy as np
 
-from designer.recordings.numbers import NumberReader, distinct
+from designer.recordings.numbers import NumberReader, is_text
 from designer.recordings.options import Request
-from designer.recordings.recording import Indices, Recording, count, quote, quote_all
+from designer.recordings.recording import Indices, Mask, Notes, Recording, count
 from designer.recordings.samples.assembly import Readings, from_readings
 from designer.recordings.samples.channels import pick_channels
-from designer.recordings.samples.series import splitting_column
-from designer.recordings.times.order import in_order, period_of, with_seconds
+from designer.recordings.samples.quality import bad_readings, quality_columns
+from designer.recordings.selection import within
+from designer.recordings.times.order import in_order
+from designer.recordings.times.spacing import check_period, one_for_each_wake, period_of, with_seconds
 from edge_runtime.arrays import Array
-from edge_runtime.errors import CusumError
 
 _BLOCK = 8192  # rows that are turned from columns at once, within the cache
 
 
 def from_wide(
-    reader: NumberReader, names: list[str], rows: Indices, times: Array | None, request: Request
+    reader: NumberReader,
+    used: set[int],
+    rows: Indices,
+    times: Array | None,
+    request: Request,
+    unit_assumed: bool,
 ) -> Recording:
-    """`names` are the columns', with those that cannot be channels blanked."""
+    """The samples of the table that `reader` has.
+
+    Args:
+        reader: Has the table, the user's options and the notes.
+        used: The places of columns that are accounted for, such as the time.
+        rows: The rows' numbers in the file.
+        times: Their times in UTC, if they have any.
+        request: What the caller needs.
+        unit_assumed: Whether the times are counts that were taken as seconds.
+    """
     options, notes = reader.options, reader.notes
     if times is None:
-        channels, values = _values(reader, names, rows, np.arange(len(rows)), request)
+        channels, values = _values(reader, used, rows, np.arange(len(rows)), request)
         return Recording(channels, values, None, rows, options.period, None, ())
-    _check_one_machine(reader, [name for name in names if name and names.count(name) == 1], times)
     order = in_order(times, None, bool(options.timezone), notes)
-    channels, values = _values(reader, names, rows, order, request)
+    channels, values = _values(reader, used, rows, order, request)
     times, rows = times[order], rows[np.sort(order)]
     if _is_staggered(values):
         notes.say("The channels take turns from row to row, so their readings are joined into samples.")
@@ -40,6 +54,10 @@ def from_wide(
             np.delete(times, repeats),
             np.delete(rows, repeats),
         )
+    if (first := one_for_each_wake(times, request.period or options.period, notes)) is not None:
+        values, times, rows = values[first], times[first], rows[first]
+    if options.period:
+        check_period(times[within(rows, times, options, Notes())], options.period, unit_assumed)
     period = options.period or period_of(times)
     if (shared := np.count_nonzero(np.diff(times) == 0)) > len(times) / 10:
         notes.warn(
@@ -53,10 +71,33 @@ def from_wide(
 
 
 def _values(
-    reader: NumberReader, names: list[str], rows: Indices, order: Indices, request: Request
+    reader: NumberReader, used: set[int], rows: Indices, order: Indices, request: Request
 ) -> tuple[tuple[str, ...], Array]:
+    table, titles, wanted = reader.table, reader.table.column_names, set(request.channels or ())
+    judges = quality_columns(table, [place for place in range(len(titles)) if place not in used])
+    names = [
+        name if name in wanted or not (place in used or place in judges) else ""
+        for place, name in enumerate(titles)
+    ]
+    bad: dict[int, Mask] = {}
+    for judge, judged in judges.items():
+        marks = bad_readings(
+            table[judge], titles[judge], reader.notes, titles[judged[0]] if len(judged) == 1 else ""
+        )
+        bad |= {place: marks | bad.get(place, False) for place in judged if marks.any()}
+    if request.channels is None:
+        _warn_of_unnamed(
+            reader,
+            [
+                place
+                for place, name in enumerate(titles)
+                if not name and place not in used and place not in judges
+            ],
+        )
+
     def read(place: int) -> Array | None:
-        return reader.read(names[place], reader.table[place], rows)
+        values = reader.read(names[place], table[place], rows)
+        return np.where(bad[place], np.nan, values) if place in bad and values is not None else values
 
     picked = pick_channels(request, names, read, "column", reader.notes)
     values = np.empty((len(order), len(picked)))
@@ -66,16 +107,20 @@ def _values(
     return tuple(channel.name for channel in picked), values
 
 
-def _check_one_machine(reader: NumberReader, names: list[str], times: Array) -> None:
-    if (np.diff(times) > 0).all():
-        return
-    if column := splitting_column(reader.table, list(filter(reader.holds_labels, names)), times):
-        labels = distinct(reader.table[column])[0]
-        raise CusumError(
-            f"each time has several rows, which {quote(column)} tells apart ({quote_all(labels, 4)}). "
-            f"Pick one, as in --where {quote(f'{column}={labels[0]}')}. "
-            "If they are the channels, give --name-column and --value-column."
-        )
+def _warn_of_unnamed(reader: NumberReader, places: list[int]) -> None:
+    """The first column has no name where it numbers the rows. Any other may be a channel."""
+    table = reader.table
+    for place in places:
+        if (
+            place
+            and table[place].null_count < len(table) / 2
+            and is_text(table[place])
+            and not reader.holds_labels(place)
+        ):
+            reader.notes.warn(
+                f"column {place + 1} has numbers but no name, and is left out. Check the header."
+            )
+            return
 
 
 def _is_staggered(values: Array) -> bool:

@@ -1,40 +1,68 @@
-"""Delimited text as a table of text cells."""
+"""Delimited text as a table of text cells.
+
+Arrow parses the rows that have the usual number of cells. The others are mended or refused.
+"""
 
 import re
+from collections import Counter
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
+from designer.recordings.limits import MAX_UNEVEN_ROWS
 from designer.recordings.options import ReadOptions
-from designer.recordings.recording import Notes, count, quote
-from designer.recordings.tables.layout import Layout, find_layout, is_remark, split
+from designer.recordings.recording import Notes, count, quote, quote_all
+from designer.recordings.tables.annotations import TITLE_COLUMN, annotated
+from designer.recordings.tables.layout import Layout, check_is_table, find_layout
+from designer.recordings.tables.parts import Part, find_parts
+from designer.recordings.tables.rows import DATE, NUMBER, TEXT, Row, is_remark, split
 from edge_runtime.errors import CusumError
 
 _SUMMARY = re.compile(
     r"(grand )?totals?:?|sum(me)?:?|average|mean|gesamt|min(imum)?|max(imum)?", re.IGNORECASE
 )
-_NEXT_INFLUX_TABLE = re.compile(rb"\n(?=#group|#datatype|,result,table,)")
 _DATA_SECTION = re.compile(rb"^\[Data\][,;\t ]*\r?\n", re.IGNORECASE | re.MULTILINE)
 
 
 def read_delimited(text: bytes, options: ReadOptions, notes: Notes) -> pa.Table:
-    parts = [text] if options.header_line is not None else _parts(text)
-    tables = [_read_part(part, options, notes) for part in parts]
-    return tables[0] if len(tables) == 1 else _joined(tables)
+    """The table in `text`, which is UTF-8, read as `options` say. `notes` are told what was passed over."""
+    check_is_table(text)
+    if options.header_line is None and (section := _DATA_SECTION.search(text, 0, 1 << 20)):
+        text = text[section.end() :]  # historians may describe thousands of tags above it
+    layout = find_layout(text, options)
+    if layout.header is None:
+        notes.say("There is no header, so the channels are named x1, x2 and so on.")
+    elif any(len(row.filled) > 1 and not row.is_remark() for row in layout.titles):
+        notes.say(
+            f"The names are in the row {quote(' '.join(layout.header.filled))}; if not, give --header-line."
+        )
+    parts = find_parts(text, layout)
+    tables = [_read_part(text, part, notes) for part in parts]
+    table = tables[0] if len(tables) == 1 else _joined(tables, parts, notes)
+    units = dict(zip(layout.names, layout.units, strict=True))
+    return annotated(table, units, [" ".join(row.filled) for row in layout.titles])
 
 
-def _parts(text: bytes) -> list[bytes]:
-    """InfluxDB writes a table for each set of tags. Historians may describe their tags above the data."""
-    if b",result,table," in text[:10_000]:
-        parts = (part.strip() + b"\n" for part in _NEXT_INFLUX_TABLE.split(text))
-        return [part for part in parts if part.startswith(b",result") and part.count(b"\n") > 1] or [text]
-    section = _DATA_SECTION.search(text, 0, 1 << 20)
-    return [text[section.end() :] if section else text]
-
-
-def _joined(tables: list[pa.Table]) -> pa.Table:
+def _joined(tables: list[pa.Table], parts: list[Part], notes: Notes) -> pa.Table:
+    """The parts' rows in one table, with their columns matched by name."""
+    first = parts[0].layout
+    for part in parts[1:]:
+        again = f"header comes again on line {part.line:,}"
+        if changed := sorted(
+            _of_numbers(first) - {*part.layout.names} | _of_numbers(part.layout) - {*first.names}
+        ):
+            notes.warn(f"the {again} with other columns. Only some rows have {quote_all(changed)}.")
+        elif part.layout.names != first.names:
+            notes.say(f"The {again} with other columns or in another order. They are matched by name.")
+    if len({part.title for part in parts}) > 1:
+        tables = [
+            table.append_column(TITLE_COLUMN, pa.repeat(part.title, len(table)))
+            for table, part in zip(tables, parts, strict=True)
+        ]
+    if len({tuple(table.column_names) for table in tables}) == 1:
+        return pa.concat_tables(tables)
     named = [
         table.select([place for place, name in enumerate(table.column_names) if name]) for table in tables
     ]
@@ -44,44 +72,49 @@ def _joined(tables: list[pa.Table]) -> pa.Table:
         raise CusumError(f"its tables do not fit together: {quote(error)}. Export it again.") from error
 
 
-def _read_part(text: bytes, options: ReadOptions, notes: Notes) -> pa.Table:
-    layout = find_layout(text, options)
-    if not layout.has_header:
-        notes.say("There is no header, so the channels are named x1, x2 and so on.")
-    table, uneven = _parse(_body(text, layout), layout)
+def _of_numbers(layout: Layout) -> set[str]:
+    return {name for name, kind in zip(layout.names, layout.kinds, strict=False) if name and kind == NUMBER}
+
+
+def _read_part(text: bytes, part: Part, notes: Notes) -> pa.Table:
+    layout, body = part.layout, _body(text, part)
+    table, uneven = _parse(body, layout)
     _check_quotes(text, table, uneven)
     if uneven:
-        cut_off = not text.endswith((b"\n", b"\r"))
-        table = _with_uneven_rows(table, uneven, layout, cut_off, notes)
-    table = _without_empty_rows(_without_remarks(table, layout), only_at_end=not layout.has_time)
+        table = _with_uneven_rows(table, uneven, layout, body[-1] not in b"\r\n", notes)
+    table = _without_empty_rows(_without_remarks(table), only_at_end=not layout.has_time)
+    _check_no_other_header(table, layout)
     return _without_footer(table, notes).rename_columns(layout.names)
 
 
-def _body(text: bytes, layout: Layout) -> pa.Buffer:
-    body = pa.py_buffer(text)[layout.start :]
-    if layout.separator == " ":
+def _body(text: bytes, part: Part) -> pa.Buffer:
+    stretches, separator = (
+        [memoryview(text)[start:end] for start, end in part.stretches],
+        part.layout.separator,
+    )
+    body = pa.py_buffer(stretches[0] if len(stretches) == 1 else b"".join(stretches))
+    if separator == " ":
         return pa.py_buffer(re.sub(rb"(?m)^ +| +(?= |\r?$)", b"", body))
-    before_quote = f'{layout.separator} "'.encode()
-    if before_quote in text[: layout.start + 100_000]:
+    before_quote = f'{separator} "'.encode()
+    if before_quote in body[:100_000].to_pybytes():
         return pa.py_buffer(body.to_pybytes().replace(before_quote, before_quote.replace(b" ", b"")))
     return body
 
 
 def _parse(body: pa.Buffer, layout: Layout) -> tuple[pa.Table, list[csv.InvalidRow]]:
-    """The rows that have as many cells as the header, and the others."""
+    """The rows that have the usual number of cells, under the header's columns, and the other rows."""
     uneven: list[csv.InvalidRow] = []
 
     def set_aside(row: csv.InvalidRow) -> str:
         uneven.append(row)
-        return "skip"
+        return "skip" if len(uneven) <= MAX_UNEVEN_ROWS else "error"
 
-    first = split(body[: 1 << 20].to_pybytes().splitlines()[0].decode(errors="replace"), layout.separator)
-    spare = 0 if any(first[len(layout.names) :]) else len(first) - len(layout.names)  # trailing separators
-    keys = [str(index) for index in range(len(layout.names) + max(spare, 0))]
+    width, usual = len(layout.names), _usual_width(body, layout)
+    keys = [str(index) for index in range(max(width, usual))]
     try:
         table = csv.read_csv(
-            pa.BufferReader(body),
-            csv.ReadOptions(column_names=keys, use_threads=False, block_size=1 << 23),
+            pa.BufferReader(body if body.size else b"\n"),
+            csv.ReadOptions(column_names=keys[:usual], use_threads=False, block_size=1 << 23),
             csv.ParseOptions(
                 delimiter=layout.separator, newlines_in_values=True, invalid_row_handler=set_aside
             ),
@@ -90,8 +123,25 @@ def _parse(body: pa.Buffer, layout: Layout) -> tuple[pa.Table, list[csv.InvalidR
             ),
         )
     except pa.ArrowInvalid as error:
+        if len(uneven) > MAX_UNEVEN_ROWS:
+            raise CusumError(
+                f"over {MAX_UNEVEN_ROWS:,} rows have another number of cells than the first ones, such as "
+                f"{quote(uneven[0].text)}. Export every row in full, or check --separator."
+            ) from error
         raise CusumError(f"the table cannot be read: {quote(error)}. Look for a quote left open.") from error
-    return table.select(keys[: len(layout.names)]), uneven
+    absent = [pa.chunked_array([pa.nulls(len(table), pa.string())])] * (width - usual)
+    return pa.table([*table.columns[:width], *absent], keys[:width]), uneven
+
+
+def _usual_width(body: pa.Buffer, layout: Layout) -> int:
+    """Rows may end in spare separators, and loggers leave off columns that only a rare event fills."""
+    lines = body[: 1 << 18].to_pybytes().splitlines()[:20]
+    rows = [split(line.decode(errors="replace"), layout.separator) for line in lines if line]
+    width = len(layout.names)
+    usual, uses = Counter(map(len, rows)).most_common(1)[0] if rows else (width, 0)
+    if usual > width:
+        return width if any(any(cells[width:]) for cells in rows) else usual
+    return usual if uses >= 10 and body.size > 1 << 20 else width
 
 
 def _check_quotes(text: bytes, table: pa.Table, uneven: list[csv.InvalidRow]) -> None:
@@ -137,12 +187,31 @@ def _cells(row: csv.InvalidRow, layout: Layout) -> list[str | None]:
     return [cell or None for cell in cells[:width]] + [None] * (width - len(cells))
 
 
-def _without_remarks(table: pa.Table, layout: Layout) -> pa.Table:
-    """Drop remarks, and the header where it comes again because exports were joined."""
-    index = next((index for index, name in enumerate(layout.names) if name), 0)
-    unwanted = pc.or_kleene(pc.equal(table[index], layout.names[index]), pc.starts_with(table[0], "# "))
-    unwanted = pc.or_kleene(unwanted, pc.equal(table[0], "```")).fill_null(False)
+def _without_remarks(table: pa.Table) -> pa.Table:
+    unwanted = pc.or_kleene(pc.starts_with(table[0], "# "), pc.equal(table[0], "```")).fill_null(False)
     return table.filter(pc.invert(unwanted)) if pc.any(unwanted).as_py() else table
+
+
+def _check_no_other_header(table: pa.Table, layout: Layout) -> None:
+    """Under a header that shares no name with the first, the columns may be anything."""
+    places = [place for place, kind in enumerate(layout.kinds[: table.num_columns]) if kind in (DATE, NUMBER)]
+    if len(places) < 2:
+        return
+    words = pc.greater(table[places[0]], ":")  # letters sort after digits
+    for index in np.flatnonzero(words.fill_null(False).to_numpy()[:-1])[:100].tolist():
+        row = Row([(table[place][index].as_py() or "").strip() for place in places[:20]])
+        if set(row.kinds) == {TEXT} and len(set(row.cells)) == len(row.cells):
+            below = (
+                Row([table[place][at].as_py() or "" for place in places[:20]])
+                for at in range(index + 1, min(index + 4, len(table)))
+            )
+            if any(set(other.kinds) <= {DATE, NUMBER} for other in below) and not any(
+                map(_SUMMARY.fullmatch, row.cells)
+            ):
+                raise CusumError(
+                    f"row {index + 1:,} is another header, with other names: {quote_all(row.cells, 4)}. "
+                    "Split the file there, or give --header-line to start at it."
+                )
 
 
 def _without_footer(table: pa.Table, notes: Notes) -> pa.Table:

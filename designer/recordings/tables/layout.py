@@ -1,131 +1,118 @@
-"""Where the table stands in a text: its separator, its header and its first row of data."""
+"""Where the table stands in a text: its separator, the names and units of its columns, and its first row."""
 
-import csv
-import io
 import re
 from collections import Counter
 from dataclasses import dataclass
-from functools import cached_property
 
-from designer.recordings.names import tidy, time_rank
+from designer.recordings.limits import MAX_LINE_BYTES
+from designer.recordings.names import is_unit
 from designer.recordings.options import ReadOptions
 from designer.recordings.recording import quote
+from designer.recordings.tables.header import find_header
+from designer.recordings.tables.rows import DATE, NUMBER, TEXT, Row, split_rows
 from edge_runtime.errors import CusumError
 from edge_runtime.host.csv_cells import original_text
-from edge_runtime.ingest.values import SWITCH_WORDS, is_missing
 
 _HEAD_BYTES = 1 << 22
-_DATE = re.compile(r"\d+[-/.]\d+[-/.]\d+|\d:\d\d|\d{8}T\d")
-_NUMBER = re.compile(
-    r"[-+−(]?[$€£]?[.,]?\d[\d.,'\s]*(e[-+]?\d+)?([-)%]|\s\S+|°.)?|-?\d+[.,]\d+[a-zµ]{1,3}", re.IGNORECASE
-)
-_REMARK = re.compile(r'\s*"?(#|```|//|sep=)')
+_JSON = re.compile(rb'\s*(\{\s*["}]|\[\s*([{\["\]]|[-+.\deE]++\s*,|(null|true|false|NaN)\b))')
 
 
 @dataclass(frozen=True)
 class Layout:
+    """How to read a table."""
+
     separator: str
     names: list[str]
-    has_header: bool
-    has_time: bool
+    units: list[str]  # from a row of units, "" where there is none
+    kinds: str  # of the cells in the first row of data
+    header: Row | None
+    titles: list[Row]  # the rows above the header
     start: int  # the byte at which the data begin
 
-
-@dataclass(frozen=True)
-class _Row:
-    cells: list[str]
-    line: int
-    start: int
-    end: int
-
-    def filled(self) -> list[str]:
-        return [cell for cell in self.cells if cell and cell != "-"]
-
-    @cached_property
-    def data(self) -> int:
-        """How many cells hold a reading or a time."""
-        return sum(
-            bool(_NUMBER.fullmatch(cell) or _is_date(cell) or cell.lower() in SWITCH_WORDS)
-            for cell in self.cells
-        )
-
-    def is_remark(self) -> bool:
-        return bool(_REMARK.match(self.cells[0])) and not _is_error(self.cells[0])
-
-    def is_gap(self) -> bool:
-        """Whether it is a sample with every reading missing."""
-        return all(is_missing(cell) and cell != "-" for cell in self.cells)
-
-    def names_time(self) -> bool:
-        return any(time_rank(cell) is not None for cell in self.cells)
+    @property
+    def has_time(self) -> bool:
+        """Whether a column seems to hold the time."""
+        return bool(self.header and self.header.names_time) or DATE in self.kinds
 
 
-def _is_date(cell: str) -> bool:
-    return bool(_DATE.search(cell)) and sum(map(str.isdigit, cell)) > sum(map(str.isalpha, cell))
-
-
-def _is_error(cell: str) -> bool:
-    """A spreadsheet's #N/A or #DIV/0! starts like a remark."""
-    return is_missing(cell) and not cell.startswith("##")
-
-
-def is_remark(line: str) -> bool:
-    return not line.strip(" \t\0\x1a\xa0") or bool(_REMARK.match(line))
+def check_is_table(text: bytes) -> None:
+    """Refuse a `text` that is JSON, markup or no text, or that has a line too long for a row."""
+    if _JSON.match(text, 0, 1000):
+        raise CusumError("the file is JSON, not a table. Export the recording as CSV, xlsx or Parquet.")
+    if text[:1000].count(0) > 20 or text[:1000].lstrip()[:2] in (b"<!", b"<?"):
+        raise CusumError("the file is not a table. Export the recording as CSV, xlsx or Parquet.")
+    start = 0
+    while len(text) - start > MAX_LINE_BYTES:
+        end = start + MAX_LINE_BYTES + 1
+        if (last := text.rfind(b"\n", start, end)) < 0 and (last := text.rfind(b"\r", start, end)) < 0:
+            number = text.count(b"\n", 0, start) + 1
+            raise CusumError(
+                f"line {number:,} is over the limit of {MAX_LINE_BYTES >> 20} MiB. "
+                "Remove it, or export the recording with a line for each time."
+            )
+        start = last + 1
 
 
 def find_layout(text: bytes, options: ReadOptions) -> Layout:
+    """The layout of the table in `text`, as far as `options` do not state it."""
     lines = _head(text, options.header_line or 0)
-    if text[:1000].count(0) > 20 or text.lstrip()[:2] in (b'{"', b"[{", b"{\n", b"[\n", b"<!", b"<?"):
-        raise CusumError("the file is not a table. Export the recording as CSV, xlsx or Parquet.")
     separator = options.separator or _declared_separator(lines) or _separator(lines)
     rows = _rows(lines, separator)
+    if not rows and len(text[:_HEAD_BYTES].strip()) > 100_000:
+        raise CusumError("the file is not a table: its first cell does not end. Look for a quote left open.")
     if not rows:
         raise CusumError("the file is empty. Export the recording again.")
-    header = _header(rows) if options.header_line is None else _header_at(rows, options.header_line)
-    below = [row for row in rows if not row.is_remark() and (header is None or row.line > header.line)]
-    first = next((row for row in below if row.data or (row.is_gap() and not _titled(header, row))), None)
+    header = find_header(rows) if options.header_line is None else _header_at(rows, options.header_line)
+    return layout_under(header, rows, separator)
+
+
+def layout_under(header: Row | None, rows: list[Row], separator: str) -> Layout:
+    """The layout of the table that has this `header`, which is one of its first `rows`."""
+    below = [row for row in rows if header is None or row.line > header.line]
+    first = next((row for row in below if not row.is_remark() and _begins_data(row, header)), None)
     if first is None:
         raise CusumError(
             f"no row of numbers follows {quote(separator.join((header or rows[0]).cells))}. "
             "Export the recording again, or check --separator and --header-line."
         )
-    names = _names(header) if header else _numbered(first)
-    has_time = bool(header and header.names_time()) or any(map(_is_date, first.cells))
-    return Layout(separator, names, header is not None, has_time, first.start)
+    titles = [row for row in rows if row.line < (header or first).line and row.filled]
+    if header is None:
+        names = _numbered(first)
+        return Layout(separator, names, [""] * len(names), first.kinds, None, titles, first.start)
+    between = [_cells(row, len(header.cells)) for row in below if row.line < first.line and row.filled]
+    units = max(between, key=lambda cells: sum(map(is_unit, cells)), default=[""] * len(header.cells))
+    above = [_cells(row, len(header.cells)) for row in titles[-2:] if row.extent <= header.extent]
+    names = _told_apart(_cells(header, len(header.cells)), between, above[::-1], first)
+    return Layout(separator, names, units, first.kinds, header, titles, first.start)
+
+
+def _begins_data(row: Row, header: Row | None) -> bool:
+    if row.is_gap():  # a blank row is only spacing, unless no time would show that a sample is missing
+        return bool(row.filled) or not (header is None or header.names_time)
+    units = (
+        header is not None and row.could_be_names() and 2 * sum(map(is_unit, row.filled)) > len(row.filled)
+    )
+    return row.data > 0 and not units
 
 
 def _head(text: bytes, skipped: int) -> list[bytes]:
     """Enough lines to see past any titles; fewer where they are long."""
     lines = text[:_HEAD_BYTES].splitlines(keepends=True)
-    return lines[: skipped + (60 if max(map(len, lines[:60]), default=0) > 200 else 300)]
+    long = min(map(len, lines[skipped + 30 : skipped + 60]), default=0) > 200
+    return lines[: skipped + (60 if long else 400)]
 
 
-def _titled(header: _Row | None, row: _Row) -> bool:
-    """Whether an empty row is only spacing above the data."""
-    return not row.filled() and (header is None or header.names_time())
-
-
-def _rows(lines: list[bytes], separator: str) -> list[_Row]:
-    reader = csv.reader(
-        (line.decode(errors="replace") for line in lines), delimiter=separator, skipinitialspace=True
-    )
-    rows, line, start = [], 0, 0
-    try:
-        for cells in reader:
-            end = start + sum(map(len, lines[line : reader.line_num]))
-            if len(cells) > 1 or "".join(cells).strip():
-                rows.append(_Row([tidy(cell) for cell in cells], line + 1, start, end))
-            line, start = reader.line_num, end
-    except csv.Error:  # a cell of absurd length: the rows so far must do
-        pass
+def _rows(lines: list[bytes], separator: str) -> list[Row]:
+    rows = split_rows(lines, separator)
+    if separator != " ":
+        return rows
+    # Columns that spaces align have padding at the end, and the # before their names stands apart.
+    for row in rows:
+        if not row.cells[-1] and len(row.cells) > 1:
+            row.cells.pop()
+        if row.cells[0] == "#" and len(row.cells) > max(1, len(rows[-1].cells)):
+            row.cells[:2] = [f"# {row.cells[1]}"]
     return rows
-
-
-def split(line: str, separator: str) -> list[str]:
-    try:
-        return next(csv.reader(io.StringIO(line), delimiter=separator, skipinitialspace=True), [])
-    except csv.Error:
-        return line.split(separator)
 
 
 def _declared_separator(lines: list[bytes]) -> str | None:
@@ -134,69 +121,70 @@ def _declared_separator(lines: list[bytes]) -> str | None:
 
 
 def _separator(lines: list[bytes]) -> str:
-    """The first that splits most rows alike, the header among them. A tab stands for none at all."""
+    """The first that splits most rows alike, for choice with a header. A tab stands for none at all."""
+    headerless = None
     for separator in "\t;|, ":
-        rows = [row for row in _rows(lines, separator) if not row.is_remark()]
-        widths = Counter(len(row.cells) for row in rows if row.data)
-        if sum(number for width, number in widths.items() if width > 1) <= len(rows) / 4:
+        if not any(separator.encode() in line for line in lines):
             continue
-        header = _header(rows)
-        if separator == " " and (len(widths) > 1 or any(row.data < len(row.filled()) for row in rows[-1:])):
+        with_remarks = _rows(lines, separator)
+        rows = [row for row in with_remarks if not row.is_remark()]
+        last = rows[-max(len(rows) // 2, 8) :]  # titles may outnumber the data
+        if sum(len(row.cells) > 1 for row in last if row.data) <= len(last) / 4:
             continue
-        one_column = header is None and max(widths) == 2 and len(rows[0].cells) == 1
-        if not one_column and (header is None or len(header.cells) > 1):
+        header = find_header(with_remarks)
+        widths = {len(row.cells) for row in rows if row.data and (not header or row.line > header.line)}
+        if separator == " " and (
+            headerless or len(widths) > 1 or any(row.data < len(row.filled) for row in rows[-1:])
+        ):
+            continue
+        if header and len(header.cells) > 1 and (not headerless or widths == {len(header.cells)}):
             return separator
-    return "\t"
+        one_column = max(widths, default=0) == 2 and len(rows[0].cells) == 1  # a name over decimal commas
+        if header is None and not one_column:
+            headerless = headerless or separator
+    return headerless or "\t"
 
 
-def _header(rows: list[_Row]) -> _Row | None:
-    """The fullest row of names. Of equals, one that names a time, then the nearest above the data."""
-    best, best_rank, data_since = None, (0, False), False
-    width = max((len(row.filled()) for row in rows[-5:] if row.data), default=1)
-    for row in rows:
-        rank = len(set(row.filled())), row.names_time()
-        if row.is_remark() or row.is_gap():
-            continue
-        if not _could_be_header(row):
-            data_since = True
-        elif rank > best_rank or (rank == best_rank and not data_since and not _looks_like_units(row)):
-            best, best_rank, data_since = row, rank, False
-    if best is not None and len(best.cells) > width / 2 and len(best.filled()) >= width / 2:
-        return best
-    return _commented_header(rows)
-
-
-def _could_be_header(row: _Row) -> bool:
-    return not any(map(_is_date, row.cells)) and (row.names_time() or 2 * row.data < len(row.filled()))
-
-
-def _looks_like_units(row: _Row) -> bool:
-    known = r"[(\[].*|.*[°%/].*|[kmµh]?(V|A|W|Wh|Pa|Hz|bar|g|m|s|K|psi|rpm|l|L)"
-    return row.data > 0 or 2 * sum(bool(re.fullmatch(known, cell)) for cell in row.cells) >= len(row.filled())
-
-
-def _commented_header(rows: list[_Row]) -> _Row | None:
-    """NumPy and many loggers write the header as a remark."""
-    first = next((index for index, row in enumerate(rows) if not row.is_remark()), 0)
-    above = rows[first - 1]
-    fits = first and above.cells[0].startswith("#") and len(above.cells) == len(rows[first].cells)
-    return above if fits else None
-
-
-def _header_at(rows: list[_Row], line: int) -> _Row | None:
+def _header_at(rows: list[Row], line: int) -> Row | None:
     header = next((row for row in rows if row.line == line), None)
     if header is None and line:
         raise CusumError(f"line {line} is empty, so it is not the header. Check --header-line.")
     return header
 
 
-def _names(header: _Row) -> list[str]:
+def _cells(row: Row, width: int) -> list[str]:
     """Without the marks that keep a name from being read as data, or as a formula."""
-    names = [re.sub(r"^#\s*(?=[^\d\s]|$)", "", header.cells[0]), *header.cells[1:]]
-    return [original_text(name) for name in names]
+    cells = [re.sub(r"^#\s*(?=[^\d\s]|$)", "", row.cells[0]), *row.cells[1:width]]
+    return [*map(original_text, cells), *[""] * (width - len(cells))]
 
 
-def _numbered(row: _Row) -> list[str]:
+def _told_apart(names: list[str], below: list[list[str]], above: list[list[str]], first: Row) -> list[str]:
+    """Where a name stands over several columns, a row beneath or above may tell which is which."""
+    if below:  # a name that is merged over several cells is saved in the first alone
+        for place in range(2, min(len(names), len(first.kinds))):
+            if not names[place] and below[0][place] and first.kinds[place - 1] == NUMBER:
+                names[place] = names[place - 1]
+    uses = Counter(names)
+    repeated = [place for place, name in enumerate(names) if name and uses[name] > 1]
+    ways = [(cells, "{name} ({other})") for cells in below]
+    ways += [(_spread(cells), "{other} {name}") for cells in above]
+    for cells, form in ways if repeated else ():
+        told = list(names)
+        for place in repeated:
+            other = cells[place].strip("()[]")
+            told[place] = form.format(name=names[place], other=other) if other else names[place]
+        readings = [told[place] for place in repeated if first.kinds[place : place + 1] not in (DATE, TEXT)]
+        if len(set(readings)) == len(readings) and len({told[place] for place in repeated}) > 1:
+            return told
+    return names
+
+
+def _spread(cells: list[str]) -> list[str]:
+    last = ""
+    return [last := cell or last for cell in cells]
+
+
+def _numbered(row: Row) -> list[str]:
     """With no header the channels are x1, x2, …, as in a spec that gives only their count."""
-    time = ["time"] if _is_date(row.cells[0]) else []
+    time = ["time"] if row.kinds[0] == DATE else []
     return time + [f"x{number + 1}" for number in range(len(row.cells) - len(time))]

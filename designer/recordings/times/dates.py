@@ -9,16 +9,20 @@ _MONTHS = (
     "|oct okt|nov|dec dez déc dic"
 )
 _MONTH = {word: number for number, words in enumerate(_MONTHS.split("|"), 1) for word in words.split()}
-_FILLER = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|t|st|nd|rd|th|at|of|de|um|uhr|[年月日]")
+_FILLER = re.compile(
+    r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|t|st|nd|rd|th|at|of|de|um|uhr|[年月日]|mo|di|mi|do|fr|sa|so"
+)
 # Abbreviations with one meaning. CST, IST and BST have several, and need --timezone.
-_ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2}
-_ZONES |= {"eest": 3, "jst": 9, "est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2}
+ZONES |= {"eest": 3, "jst": 9, "est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _OFFSET = re.compile(r"(?<![\d])([-+])(\d\d?):?(\d\d)?(?![-/.\d])")
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
 @dataclass(frozen=True)
 class Day:
+    """What stands around a time of day."""
+
     days: dict[str, int]  # days since 1970 under each date order that gives a date
     offset: int | None  # seconds ahead of UTC
     half: str | None  # "am" or "pm"
@@ -26,7 +30,7 @@ class Day:
 
 
 def parse_day(before: str, after: str) -> Day | None:
-    """Read the text before and after a time of day. With no date at all, `days` is {"": 0}."""
+    """The date in the text `before` and `after` a time of day, or None. With no text, `days` is {"": 0}."""
     offset = None
     if match := _OFFSET.search(after):
         offset = int(match[1] + "1") * (int(match[2]) * 3600 + int(match[3] or 0) * 60)
@@ -35,11 +39,11 @@ def parse_day(before: str, after: str) -> Day | None:
     words = [word for word in re.findall(r"[^\W\d_]+", text) if not _FILLER.fullmatch(word)]
     half = next((word for word in words if word in ("am", "pm")), None)
     months = [month for word in words if (month := _MONTH.get(word[:4]) or _MONTH.get(word[:3]))]
-    zones = [word for word in words if word in _ZONES or re.fullmatch(r"[a-z]{1,3}[sd]t", word)]
+    zones = [word for word in words if word in ZONES or re.fullmatch(r"[a-z]{1,3}[sd]t", word)]
     if len(words) > bool(half) + len(months) + len(zones):
         return None
-    if offset is None and zones and zones[0] in _ZONES:
-        offset = _ZONES[zones[0]] * 3600
+    if offset is None and zones and zones[0] in ZONES:
+        offset = ZONES[zones[0]] * 3600
     days = _days(text, months[0] if months else None)
     return Day(days, offset, half, offset is None and bool(zones)) if days else None
 
@@ -75,7 +79,7 @@ def _ordinal(parts: dict[str, str]) -> int | None:
 
 
 def usual_orders(spelling: str) -> tuple[str, ...]:
-    """The date orders in use with this punctuation. Nobody writes the month first with dots."""
+    """The date orders in use with the punctuation of this `spelling`. Few write the month first with dots."""
     if re.search(r"\d\.\s?\d+\.", spelling):
         return ("dmy",)
     return ("dmy", "mdy", "ymd") if re.search(r"\d-\d+-", spelling) else ("dmy", "mdy")

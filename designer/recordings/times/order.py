@@ -1,6 +1,8 @@
-"""Time zones, the hour that comes twice, the order of rows and their period."""
+"""Time zones, the hour that comes twice, and the order of rows.
 
-import math
+When daylight saving ends, an hour's stamps repeat. Only the order in which the rows were written tells its
+two passes apart, so that order is looked at before anything is sorted.
+"""
 
 import numpy as np
 import pyarrow as pa
@@ -14,12 +16,13 @@ from edge_runtime.times import rfc3339
 
 _HOUR = 3600.0
 _UNSET = 1e8  # seconds; times before 1973 come from a clock that was never set
-_ROUND_PERIODS = [*(m * 10.0**p for p in range(-6, 2) for m in (1, 2, 2.5, 5)), 3, 4, 6, 15, 30]
-_ROUND_PERIODS += [60 * minutes for minutes in (1, 2, 3, 5, 10, 15, 20, 30, 60, 120, 360, 720, 1440)]
 
 
 def to_utc(stamps: Stamps, zone: str | None, series: Indices | None, notes: Notes) -> Array:
-    """`series` numbers the channel of each row of a long table, since each passes the repeated hour."""
+    """Epoch seconds from `stamps`, of which the local ones are in `zone`. `notes` hear of rows that are lost.
+
+    `series` numbers the channel of each row of a long table, since each passes the repeated hour.
+    """
     seconds, local = stamps.seconds, stamps.local & np.isfinite(stamps.seconds)
     if zone is None or not local.any():
         return seconds
@@ -87,7 +90,10 @@ def _second_pass(wall: Array, began_within: bool) -> Array:
 
 
 def in_order(times: Array, series: Indices | None, has_zone: bool, notes: Notes) -> Indices:
-    """The rows that have a time, oldest first. Rows with equal times keep their order."""
+    """The rows that have one of the `times`, oldest first. Rows with equal times keep their order.
+
+    `series` is as for `to_utc`. Unless the times were placed by a zone (`has_zone`), an hour may come twice.
+    """
     known = np.flatnonzero(np.isfinite(times))
     if (np.diff(times[known]) >= 0).all():
         return known
@@ -144,32 +150,3 @@ def _fold(times: Array) -> int | None:
     overlaps = times[0] <= times[-1]  # two pieces joined in the wrong order do not
     late_row = fold < len(steps) and steps[fold] >= _HOUR
     return fold if by_an_hour and overlaps and not late_row else None
-
-
-def with_seconds(times: Array, period: float | None, notes: Notes) -> Array:
-    """Spreadsheets save times without their seconds, and each new minute would then pass for a gap."""
-    if not period or period > 45 or (times % 60).any() or times[0] == times[-1]:
-        return times
-    starts = np.flatnonzero(np.diff(times, prepend=np.nan) != 0)
-    sizes = np.diff(starts, append=len(times))
-    steps = np.minimum(period, 60 / sizes)
-    late = np.where(np.diff(times[starts], prepend=np.nan) == 60, 0, 60 - sizes * steps)  # after a break
-    notes.say("The times have no seconds, so the samples of each minute are spread over it.")
-    turns = np.arange(len(times)) - starts.repeat(sizes)
-    return times + (late.repeat(sizes) + turns * steps.repeat(sizes)).round(3)
-
-
-def period_of(times: Array) -> float | None:
-    """The usual time between samples, as a round number where jitter allows."""
-    steps = np.diff(times)
-    moves = steps[steps > 0]
-    if not len(moves):
-        return None
-    usual = float(np.median(moves))
-    if len(moves) < 0.8 * len(steps):  # stamps coarser than the period, as when the seconds are left out
-        per_stamp = np.diff(np.flatnonzero(steps > 0))
-        usual /= float(per_stamp.mean()) if len(per_stamp) else len(times) / 2
-    elif len(near := moves[np.abs(moves - usual) < usual / 2]):
-        usual = float(near.mean())
-    nearest = min(_ROUND_PERIODS, key=lambda period: abs(math.log(period / usual)))
-    return float(f"{nearest:.6g}" if abs(nearest / usual - 1) < 0.02 else f"{usual:.3g}")

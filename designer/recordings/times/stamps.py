@@ -1,42 +1,51 @@
-"""A column of time stamps as seconds since 1970."""
+"""A column of time stamps as seconds since 1970.
+
+A stamp is a time of day with text around it. That text changes once a day, so it is parsed once for each
+spelling, while the times of day are read by Arrow. Where the order of day and month is in doubt, the reading
+that lets the rows run on through midnight is the right one.
+"""
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from designer.recordings.numbers import distinct
+from designer.recordings.numbers import distinct, sample
 from designer.recordings.recording import Mask, quote
+from designer.recordings.times import clocks
+from designer.recordings.times.clocks import CLOCK, DAY
 from designer.recordings.times.dates import Day, parse_day, usual_orders
 from edge_runtime.arrays import Array
 from edge_runtime.errors import CusumError
 
-_DAY = 86400.0
-_CLOCK = r"^(?P<before>.*?)(?P<h>\d?\d):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?(?P<after>.*)$"
-_WITHOUT_COLONS = (
-    (r"^(\d{8})[T _]?(\d\d)(\d\d)(\d\d)", r"\1 \2:\3:\4"),
-    (r"[T _](\d?\d)[-.](\d\d)[-.](\d\d(?:[.,]\d+)?)$", r" \1:\2:\3"),
-)
-_UNITS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0}
-_SERIAL_1970 = 25569  # spreadsheets count days from 1899-12-30
+_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_UNDATED = "no dates: counted from 1970-01-01"
+_PLAIN_NUMBER = re.compile(r"[-+]?\d{0,7}([.,]\d*)?")
 
 
 @dataclass(frozen=True)
 class Stamps:
+    """The time of each row, and how it was read."""
+
     seconds: Array  # NaN where unreadable
     local: Mask  # where no zone was given, so that `seconds` is the wall clock read as UTC
     remark: str = ""
+    dated: bool = True  # or else counted from a start that the file does not give
+    unit_assumed: bool = False
+    doubt: str = ""  # the end of a warning
 
 
 def is_stamp(cell: str) -> bool:
-    """Whether a text cell spells a date or a time of day."""
-    for pattern, replacement in _WITHOUT_COLONS:
-        cell = cell if ":" in cell else re.sub(pattern, replacement, cell)
-    if clock := re.match(_CLOCK, cell):
-        return parse_day(clock["before"], clock["after"]) is not None
+    """Whether a text `cell` spells a date or a time of day. Digits alone may be a count, and do not."""
+    if len(cell) > 100 or _PLAIN_NUMBER.fullmatch(cell) or (cell.isdecimal() and len(cell) < 14):
+        return False
+    cell = clocks.cell_with_clock(cell)
+    if clock := re.match(CLOCK, cell):
+        after = re.sub(r"^\s*([AaPp][Mm])?\s*(-|–|—|~|to|bis|à)\s*\d?\d:\d\d(:\d\d)?", "", clock["after"])
+        return parse_day(clock["before"], after) is not None
     return bool(re.search(r"\d\D+\d", cell)) and cell.count(".") + cell.count(",") != 1 and _is_day(cell)
 
 
@@ -45,97 +54,107 @@ def _is_day(cell: str) -> bool:
 
 
 def from_typed(column: pa.ChunkedArray) -> Stamps:
+    """The times in a `column` that Arrow already knows as time stamps."""
     micros = column.cast(pa.timestamp("us", column.type.tz), safe=False).cast(pa.int64())
     seconds = micros.cast(pa.float64(), safe=False).to_numpy() / 1e6
     return Stamps(seconds, np.full(len(seconds), column.type.tz is None))
 
 
-def from_numbers(values: Array, name: str) -> Stamps:
-    """The size of the numbers tells what they count."""
-    typical, nowhere = float(np.nanmedian(values)), np.zeros(len(values), bool)
-    if 1.97e13 < typical < 2.1e13 or 1.97e7 < typical < 2.1e7:  # 20260301100000 or 20260301
-        digits = pa.chunked_array([pa.array(values, from_pandas=True)]).cast(pa.int64(), safe=False)
-        return from_text(digits.cast(pa.string()), None, False, False)
-    if typical > 1e8 and (_unit(name) is None or typical * _UNITS.get(_unit(name) or "", 1.0) > 9e8):
-        per_second, unit = next((10**p, u) for p, u in _EPOCH_UNITS if typical < 1e11 * 10**p or p == 9)
-        return Stamps(np.round(values / per_second, 6), nowhere, f"{unit} since 1970")
-    in_days = np.nanmin(values) > 32874 and np.nanmax(values) < 73051 and _unit(name) is None  # 1990 to 2100
-    if in_days and (np.nanmax(values % 1) > 0 or "dat" in name.lower()):
-        return Stamps(np.round((values - _SERIAL_1970) * _DAY, 3), ~nowhere, "spreadsheet serial days")
-    unit = _unit(name) or "s"
-    return Stamps(
-        np.round(values * _UNITS.get(unit, 1.0), 6), nowhere, f"no dates: taken as {unit} since 1970"
-    )
+def from_pattern(column: pa.ChunkedArray, pattern: str) -> Stamps:
+    """The times in a text `column`, by a `pattern` as for strptime."""
+    import pandas as pd
+
+    dated, has_year = (bool(re.search(letters, pattern)) for letters in ("%[djmbByYFDcx]", "%[yYFDcx]"))
+    texts, codes = distinct(column)
+    year = ("", "") if has_year else ("1970 ", "%Y ")
+    spelled = pattern.replace("%F", "%Y-%m-%d").replace("%T", "%H:%M:%S")
+    try:
+        read = pd.to_datetime(
+            [year[0] + text for text in texts], format=year[1] + spelled, errors="coerce", utc=True
+        )
+    except (ValueError, re.error) as error:
+        raise CusumError(
+            f"--time-format {quote(pattern)} is no pattern: {quote(error)}. Check it."
+        ) from error
+    seconds = np.round((read - pd.Timestamp(0, tz="UTC")).total_seconds().to_numpy(), 6)[codes]
+    if not dated:
+        seconds = clocks.past_midnights(seconds)
+    local = np.full(len(seconds), has_year and "%z" not in pattern.lower())
+    return Stamps(seconds, local, "" if has_year else "no year: counted from 1970-01-01", has_year)
 
 
-_EPOCH_UNITS = ((0, "seconds"), (3, "milliseconds"), (6, "microseconds"), (9, "nanoseconds"))
+def from_text(
+    column: pa.ChunkedArray, order: str | None = None, has_zone: bool = False, month_first: bool = False
+) -> Stamps:
+    """The times in a text `column`, however they are spelled.
+
+    Args:
+        column: The cells.
+        order: The user's --date-order.
+        has_zone: Whether the user named a zone, which settles an abbreviation such as CST.
+        month_first: Whether the exporter is known to write so.
+    """
+    starts = clocks.interval_starts(column)
+    found = _from_text(column if starts is None else starts, order, has_zone, month_first)
+    remarks = [found.remark, "" if starts is None else "each interval's start"]
+    if (
+        found.dated
+        and found.local.all()
+        and (whole_days := clocks.with_afternoons(found.seconds)) is not None
+    ):
+        found = replace(found, seconds=whole_days)
+        remarks.append("a 12-hour clock, counted on through noon")
+    return replace(found, remark="; ".join(filter(None, remarks)))
 
 
-def _unit(name: str) -> str | None:
-    last = re.findall(r"[a-z]+", name.lower())[1:][-1:]
-    return last[0] if last and last[0] in {*_UNITS, "s", "sec", "seconds"} else None
-
-
-def from_text(column: pa.ChunkedArray, order: str | None, has_zone: bool, month_first: bool) -> Stamps:
-    """`has_zone` says that the user named a zone, `month_first` that the exporter is known to write so."""
+def _from_text(column: pa.ChunkedArray, order: str | None, has_zone: bool, month_first: bool) -> Stamps:
     for zone in ("UTC", None):
         with suppress(pa.ArrowInvalid):  # ISO 8601 throughout, which is the usual case and the fastest
             column[:100].cast(pa.timestamp("ns", zone))
             return from_typed(column.cast(pa.timestamp("ns", zone)))
-    parts = pc.extract_regex(_with_clock(pc.utf8_trim_whitespace(column)), _CLOCK)
+    parts = pc.extract_regex(clocks.with_clock(pc.utf8_trim_whitespace(column)), CLOCK)
     around = pc.binary_join_element_wise(
         pc.struct_field(parts, "before"), pc.struct_field(parts, "after"), "\n"
     )
     spellings, codes = distinct(around)
-    days = [parse_day(*text.split("\n", 1)) if text else None for text in spellings]
-    if (
-        not has_zone
-        and (vague := next((i for i, day in enumerate(days) if day and day.vague_zone), None)) is not None
-    ):
+    if all(re.fullmatch(r"(\d{0,3}\n)?", text) for text in spellings):
+        return _elapsed(column, parts, np.array([int(text.strip() or 0) for text in spellings])[codes])
+    days = [parse_day(*text.split("\n", 1)) if 0 < len(text) < 100 else None for text in spellings]
+    vague = next((index for index, day in enumerate(days) if day and day.vague_zone), None)
+    if vague is not None and not has_zone:
         cell = quote(column[int(np.argmax(codes == vague))])
         raise CusumError(
             f"the zone in {cell} has several meanings. Name it with --timezone, such as Europe/London."
         )
-    clock = _clock(parts, np.array([day.half or "" if day else "" for day in days]), codes)
+    halves = np.array([{"am": 1, "pm": 2}.get(day.half or "", 0) if day else 0 for day in days], np.int8)
+    clock = clocks.seconds_of_day(parts, halves[codes], elapsed=False)
     offsets = np.array([np.nan if day is None or day.offset is None else day.offset for day in days])[codes]
     clock -= np.nan_to_num(offsets)
     if not any(day and "" not in day.days for day in days):
         clock[np.array([day is None for day in days])[codes]] = np.nan
-        return Stamps(_past_midnights(clock), np.zeros(len(clock), bool), "no dates: counted from 1970-01-01")
+        return Stamps(clocks.past_midnights(clock), np.zeros(len(clock), bool), _UNDATED, dated=False)
     example = next(index for index, day in enumerate(days) if day and "" not in day.days)
-    orders = (order,) if order else usual_orders(spellings[example])
-    readings = {
-        name: _day_numbers(days, name)[codes] * _DAY + clock for name in _fitting(days, orders, order)
-    }
-    seconds, remark = _settle(readings, column[int(np.argmax(codes == example))], month_first)
+    usual = _fitting(days, (order,) if order else usual_orders(spellings[example]), order)
+    rivals = [] if order else _fitting(days, tuple(_ORDERS), None)
+    numbers = {name: _day_numbers(days, name) for name in (*usual, *rivals)}
+    differing = [
+        name for name in rivals if not np.array_equal(numbers[name], numbers[usual[0]], equal_nan=True)
+    ]
+    readings = {name: numbers[name][codes] * DAY + clock for name in dict.fromkeys(usual + differing)}
+    seconds, remark = _settle(readings, usual, column[int(np.argmax(codes == example))], month_first)
     return Stamps(seconds, np.isnan(offsets), remark)
 
 
-def _with_clock(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Every cell with a time of day in the usual form. Spreadsheets leave midnight out."""
-    for pattern, replacement in (*_WITHOUT_COLONS, (r"(\d)$", r"\1 00:00")):
-        has_clock = pc.match_substring(column, ":")
-        if pc.all(has_clock).as_py():
-            break
-        column = pc.if_else(has_clock, column, pc.replace_substring_regex(column, pattern, replacement))
-    return column
-
-
-def _clock(parts: pa.ChunkedArray, halves: np.ndarray, codes: np.ndarray) -> Array:
-    def number(name: str) -> Array:
-        digits = pc.replace_substring(pc.utf8_lpad(pc.struct_field(parts, name), 1, "0"), ",", ".")
-        return digits.cast(pa.float64()).to_numpy()
-
-    hours, minutes, seconds = number("h"), number("m"), number("s")
-    valid = (hours <= 24) & (minutes < 60) & (seconds < 61)
-    hours = np.where((halves != "")[codes], hours % 12 + 12 * (halves == "pm")[codes], hours)
-    return np.where(valid, hours * 3600 + minutes * 60 + seconds, np.nan)
-
-
-def _past_midnights(clock: Array) -> Array:
-    known = np.isfinite(clock)
-    clock[known] = np.unwrap(clock[known], period=_DAY)
-    return clock + _DAY * np.ceil(-np.nanmin(clock, initial=0) / _DAY)
+def _elapsed(column: pa.ChunkedArray, parts: pa.ChunkedArray, hundreds: np.ndarray) -> Stamps:
+    """Clocks with nothing around them. A stopwatch's hours pass 24, and may have `hundreds`."""
+    clock = clocks.seconds_of_day(parts, np.zeros(len(column)), elapsed=True) + 360_000.0 * hundreds
+    cell = next(iter(sample(column)), "")
+    if cell.count(":") == 1 and DAY + 3600 <= np.nanmax(clock, initial=0) < 60 * 3600:
+        raise CusumError(
+            f"times such as {quote(cell)} pass 24 and have no seconds, so they may be minutes and seconds. "
+            'If so, give --time-format "%M:%S". Else give --time-column none and --period.'
+        )
+    return Stamps(clocks.past_midnights(clock), np.zeros(len(clock), bool), _UNDATED, dated=False)
 
 
 def _day_numbers(days: list[Day | None], order: str) -> Array:
@@ -153,29 +172,36 @@ def _fitting(days: list[Day | None], orders: tuple[str, ...], stated: str | None
     raise CusumError("some dates have the day first and some the month. Export them as 2026-03-01 10:00:00.")
 
 
-_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-
-
-def _settle(readings: dict[str, Array], example: object, month_first: bool) -> tuple[Array, str]:
-    """Choose between date orders. A recording that runs through midnight shows which one is right."""
-    order, first = next(iter(readings.items()))
-    if len(readings) > 1 and all(np.array_equal(first, other, equal_nan=True) for other in readings.values()):
-        return np.round(first, 6), ""
+def _settle(
+    readings: dict[str, Array], usual: list[str], example: object, month_first: bool
+) -> tuple[Array, str]:
+    """Choose between date orders, of which some are `usual` with this punctuation."""
+    order = usual[0]
+    plain = all(np.array_equal(readings[order], readings[other], equal_nan=True) for other in usual)
     if len(readings) > 1:
-        unbroken = [order for order, seconds in readings.items() if _longest_gap(seconds) < _DAY]
-        if len(unbroken) == 1:
-            order = unbroken[0]
-        elif month_first and "mdy" in readings:
+        steps = {
+            name: np.diff(np.unique(seconds[np.isfinite(seconds)])) for name, seconds in readings.items()
+        }
+        unbroken = [name for name in readings if steps[name].max(initial=0) < DAY]
+        # An unusual order must make a steady run of what the usual ones break at midnight.
+        steady = [
+            name for name in unbroken if len(steps[name]) and steps[name].max() < 5 * np.median(steps[name])
+        ]
+        fitting = [name for name in unbroken if name in usual] or steady
+        yearly = len(steps[order]) > 1 and np.median(steps[order]) > 360 * DAY
+        daily = [name for name in readings if yearly and np.median(steps[name]) == DAY]
+        if len(fitting) == 1:
+            order, plain = fitting[0], False
+        elif month_first and "mdy" in usual and not plain:
             return np.round(
                 readings["mdy"], 6
             ), "month first, as historians write; if not, give --date-order dmy"
-        else:
-            choices = " or ".join(f"--date-order {order} ({_ORDERS[order]})" for order in readings)
+        elif daily or not plain:
+            choices = " or ".join(
+                f"--date-order {name} ({_ORDERS[name]})" for name in dict.fromkeys(usual + daily)
+            )
             raise CusumError(
                 f"the date in {quote(example)} can be read in more than one way. Give {choices}."
             )
-    return np.round(readings[order], 6), "" if re.match(r"\s*\d{4}", str(example)) else _ORDERS[order]
-
-
-def _longest_gap(seconds: Array) -> float:
-    return float(np.diff(np.sort(seconds[np.isfinite(seconds)])).max(initial=0))
+    obvious = re.match(r"\s*\d{4}", str(example)) or (plain and len(usual) > 1)
+    return np.round(readings[order], 6), "" if obvious else _ORDERS[order]
