@@ -95,12 +95,13 @@ def _as_told(reader: NumberReader, places: list[int], rows: Indices) -> TimeColu
 
 
 def _best(reader: NumberReader, rows: Indices, channels: tuple[str, ...]) -> TimeColumn | None:
-    best, failure = None, None
+    best: TimeColumn | None = None
+    failure: CusumError | None = None
     for attempt in _attempts(reader, rows, channels):
         try:
             found = attempt()
         except CusumError as error:
-            if best is None and not isinstance(error, _NoTime):
+            if (best is None or not best.stamps.dated) and not isinstance(error, _NoTime):
                 raise
             failure = failure or error  # the column may yet be a part of another's time, or not be needed
             continue
