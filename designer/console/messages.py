@@ -117,6 +117,7 @@ class State(_Message):
     state: Literal["ok", "alarm", "stale", "paused"]
     artifact: str = ""
     detectors: list[str] = []
+    summary: str | None = None
     nearness: float | None = None
     samples: int = 0
     time: Time = None

@@ -26,16 +26,20 @@ KINDS = {
     "alarm": Kind("In alarm, start not heard", "In alarm", "It is no longer in alarm."),
     "silent": Kind("Silent streams", "Silent", "It is no longer silent."),
     "unwatched": Kind("Unwatched channels", "Unwatched", "Its channels are watched again."),
+    "warming": Kind("Still warming up", "Warming up", "Its channels are watched again."),
     "unfamiliar": Kind("Unfamiliar conditions", "Unfamiliar", "Conditions are familiar again."),
     "offline": Kind("Offline devices", "Offline", "It is online again."),
     "warning": Kind("Warnings", "Warning", "Its warnings are gone."),
 }
-_HIDDEN_BY_OTHERS = ("unwatched", "unfamiliar", "warning")
+_HIDDEN_BY_OTHERS = ("unwatched", "warming", "unfamiliar", "warning")
 CONSOLE = Source("")  # no device has an empty name
 
-# Seconds before the page shows a concern of these kinds. A machine passes through unfamiliar conditions on
-# its way between familiar ones, and a state may overtake its alarm, which comes by another connection.
-_GRACE = {"unfamiliar": 60.0, "alarm": 3.0}
+# Seconds before a concern of these kinds is shown or told.
+_GRACE = {
+    "alarm": 3.0,  # a state may overtake its alarm, which comes by another connection
+    "unfamiliar": 60.0,  # a machine passes through such conditions on its way between familiar ones
+    "warming": 3600.0,  # as after every start of a healthy machine
+}
 
 
 @dataclass(frozen=True)
@@ -70,7 +74,9 @@ def notify_lasting(db: Connection, seconds: float, now: float, only: Source | No
     """Queue a notification for each concern, or each of `only`, that has now lasted `seconds`."""
     for kind in KINDS:
         due = "SELECT device, stream, text FROM concerns WHERE kind = ? AND since <= ? AND NOT notified"
-        for device, stream, text in db.execute(due, (kind, now - seconds)).fetchall():
+        for device, stream, text in db.execute(
+            due, (kind, now - max(seconds, _GRACE.get(kind, 0)))
+        ).fetchall():
             source = Source(device, stream)
             if only in (None, source) and outbox.add(db, source, kind, text, now):
                 db.execute(

@@ -13,11 +13,13 @@ from typing import Any
 from designer.console.messages import Source, State, Status, plain
 from designer.console.store import concerns, incidents
 from designer.console.store.concerns import Concern
+from edge_runtime.detect.coverage import Cause
 from edge_runtime.ingest.formats import BadPayload
 
 MOST = {"streams": 50_000, "devices": 5_000}
 STATES = ("alarm", "stale", "offline", "paused", "ok")
 _MOST_WARNINGS, _MOST_CHANNELS = 8, 200  # that are kept of a state, which bounds the size of a row
+_WARMING = Cause("warming").text  # a state gives causes only as sentences
 SETTLING = 60.0  # seconds in which what is under way arrives, and devices find a broker that has restarted
 
 
@@ -137,10 +139,8 @@ def review(db: Connection, source: Source, now: float) -> None:
     state, found = known.reported, []
     warnings = plain(" ".join(state.warnings))
     if (state.state == "alarm" or state.detectors) and not incidents.open_on(db, source):
-        text = (
-            f"Its device reports {', '.join(state.detectors) or 'an alarm'}, raised unheard by the console."
-        )
-        found.append(Concern(source, "alarm", now, text))
+        text = state.summary or ", ".join(state.detectors) or "Its device reports an alarm"
+        found.append(Concern(source, "alarm", now, plain(f"{text} (the console did not hear it raised)")))
     if state.state == "stale":
         found.append(Concern(source, "silent", now, warnings or "No usable samples are coming."))
     elif state.unfamiliar_since is not None:
@@ -151,6 +151,8 @@ def review(db: Connection, source: Source, now: float) -> None:
         # A machine that is switched off has no channel watched, as its user asked. Nor does that mend a dead
         # sensor, which would otherwise be reported anew with each shift.
         found += [known for known in concerns.of_source(db, source) if known.kind in ("unwatched", "warning")]
+    elif state.warnings and all(_WARMING in text for text in state.warnings):
+        found.append(Concern(source, "warming", now, warnings))
     elif state.unwatched:
         found.append(Concern(source, "unwatched", now, warnings or plain(", ".join(state.unwatched))))
     elif warnings:

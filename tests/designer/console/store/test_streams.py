@@ -5,6 +5,7 @@ import time
 import pytest
 
 from designer.console.store import concerns, streams
+from edge_runtime.detect.coverage import Cause
 from edge_runtime.times import rfc3339
 from tests.designer.console.consoles import T0, online, raised, state
 
@@ -31,6 +32,12 @@ def shown(bench, after=5):
 def test_what_needs_attention(bench, report, kind):
     bench.hear("gw/pump/state", report)
     assert shown(bench) == ({kind: 1} if kind else {})
+
+
+def test_warming_up_needs_attention_only_if_it_goes_on(bench):
+    bench.hear("gw/pump/state", state(unwatched=["flow"], warnings=[f"flow: {Cause('warming').text}."]))
+    concerns.notify_lasting(bench.db, 300, time.time() + 600)
+    assert (shown(bench, 600), bench.notifications(), shown(bench, 4000)) == ({}, [], {"warming": 1})
 
 
 def test_the_first_page_goes_by_urgency(bench):
