@@ -10,18 +10,10 @@ set -eu
 umask 022
 
 here=$(cd "$(dirname "$0")" && pwd)
-root=${DESTDIR:-}
-python=${PYTHON:-python3}
+. "$here/common.sh"
 venv=$root/opt/cusum-edge
 etc=$root/etc/cusum-edge
 
-fail() {
-    echo "install.sh: $1" >&2
-    exit 1
-}
-
-case ${1:-} in -h | --help) sed -n '2,8s/^# \{0,1\}//p' "$0" && exit ;; esac
-[ -n "$root" ] || [ "$(id -u)" = 0 ] || fail "run this as root: sudo $0"
 key=
 artifact=
 for file in "$@"; do
@@ -45,26 +37,11 @@ is_utf16() { ! tr -d '\000' <"$etc/edge.toml" | cmp -s - "$etc/edge.toml"; }
 # Without the lines that this script writes.
 users_settings() { settings "$1" | grep -Eav '^(artifact = |\[updates\]|public_key = )'; }
 is_example() { [ "$(users_settings "$etc/edge.toml")" = "$(users_settings "$here/edge.toml")" ]; }
-apt_install() { apt-get update -qq && apt-get install -y -qq "$1"; }
 
 if [ -n "$key" ] || has_updates; then
     EXTRAS=updates${EXTRAS:+,$EXTRAS}
 fi
-"$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
-    fail "Python 3.11 or later is needed. Install it, and name it: sudo PYTHON=python3.11 $0"
-if [ -z "$root" ] && ! "$python" -c 'import ensurepip' 2>/dev/null; then
-    apt_install python3-venv || fail "Python's venv module is missing. Install it, and run this again."
-fi
-
-"$python" -m venv "$venv"
-# A small board would take hours to compile NumPy, so an older wheel is better than a newer source.
-"$venv/bin/pip" install --quiet --disable-pip-version-check --prefer-binary "$(dirname "$here")${EXTRAS:+[$EXTRAS]}"
-# The NumPy that 32-bit Raspberry Pi OS gets from piwheels does not bring its OpenBLAS along.
-if [ -z "$root" ] && ! "$venv/bin/python" -c 'import numpy' 2>/dev/null; then
-    apt_install libopenblas0 || true
-    "$venv/bin/python" -c 'import numpy' ||
-        fail "NumPy does not load. Install the library that is named above, and run this again."
-fi
+install_package "$venv" "${EXTRAS:-}"
 
 install -d "$etc" "$root/usr/local/bin" "$root/etc/systemd/system"
 ln -sf /opt/cusum-edge/bin/cusum-edge "$root/usr/local/bin/cusum-edge"
@@ -88,17 +65,16 @@ elif [ -n "$key" ] && ! config_has "$key_setting.*[\"'/]fleet\.pub[\"']"; then
 fi
 
 [ -z "$fresh" ] || echo "Set your broker, topic and device name in $etc/edge.toml"
-if [ -n "$root" ] || [ ! -d /run/systemd/system ]; then
+if ! has_systemd; then
     echo "The files are in place. Where systemd runs: systemctl enable --now cusum-edge"
     exit
 fi
 systemctl daemon-reload
 start="sudo systemctl enable --now cusum-edge"
-is_in_use() { systemctl is-enabled --quiet cusum-edge || systemctl is-active --quiet cusum-edge; }
 # With the example's broker and topic it would only look like a working service, now or after the next boot.
 if [ -n "$fresh" ]; then
     echo "Then start it, now and at every boot: $start"
-elif is_example && ! is_in_use; then
+elif is_example && ! is_in_use cusum-edge; then
     echo "Set your broker, topic and device name in $etc/edge.toml, then run: $start"
 elif "$venv/bin/cusum-edge" check --config "$etc/edge.toml"; then
     systemctl enable --quiet cusum-edge

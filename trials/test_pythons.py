@@ -7,7 +7,7 @@ import pytest
 from trials.debian import CHECKOUT, CONTAINER, PROJECT, PYTHONS, debian, pip, run, wheels_for
 
 # The oldest that pyproject.toml allows, of those that have a wheel for Python 3.11.
-OLDEST = ["numpy==1.24.0", "msgpack==1.0.4", "paho-mqtt==2.1.0", "click==8.1.0", "cryptography==42.0.0"]
+OLDEST = ["numpy==1.24.0", "msgpack==1.0.5", "paho-mqtt==2.1.0", "click==8.1.0", "cryptography==42.0.0"]
 
 
 @pytest.mark.parametrize(("suite", "pins"), [("bookworm", OLDEST), ("trixie", [])], ids=["oldest", "newest"])

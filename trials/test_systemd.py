@@ -6,6 +6,7 @@ import time
 
 import pytest
 
+from designer.demo import pump as simulated
 from designer.deploy import keygen
 from designer.deploy.keys import load_key
 from edge_runtime.artifact.file import FORMAT_VERSION, encode, fingerprint, save
@@ -16,9 +17,10 @@ from trials.container import Container
 from trials.debian import CHECKOUT, PROJECT, debian, pip, run, wheels_for
 
 SUITE = os.environ.get("SUITE", "bookworm")
+EXTRAS = PROJECT["project"]["optional-dependencies"]
 RELEASE = "1ab986b"  # the commit of the last release
 CONFIG = "/etc/cusum-edge/edge.toml"
-PASSWORD = "sésame ouvre"
+PASSWORD, TOKEN = "sésame ouvre", "0123456789abcdef"
 
 # The broker's first listener is for the trial itself.
 MOSQUITTO = """
@@ -45,10 +47,29 @@ class Finder:
 sys.meta_path.insert(0, Finder)
 """
 
+WEBHOOK = """
+from http.server import BaseHTTPRequestHandler, HTTPServer
+class Handler(BaseHTTPRequestHandler):
+    def do_POST(self):
+        print(self.rfile.read(int(self.headers["Content-Length"])))
+        self.send_response(200)
+        self.end_headers()
+HTTPServer(("127.0.0.1", 9000), Handler).serve_forever()
+"""
+
 
 @pytest.fixture(scope="module")
 def device(tmp_path_factory):
-    packages = ["systemd-sysv", "dbus", "procps", "python3", "mosquitto", "mosquitto-clients", "openssl"]
+    packages = [
+        "systemd-sysv",
+        "dbus",
+        "procps",
+        "python3",
+        "mosquitto",
+        "mosquitto-clients",
+        "openssl",
+        "curl",
+    ]
     # What the installer must fetch by itself waits in apt's cache, since the container has no network.
     cache = 'chroot "$1" apt-get install --yes --download-only python3-venv libopenblas0'
     with debian(SUITE, packages, "--variant=apt", "--skip=cleanup/apt", f"--customize-hook={cache}") as root:
@@ -60,7 +81,11 @@ def device(tmp_path_factory):
             shutil.copy(CHECKOUT / name, home / "new" / name)
         run("git", "archive", "--prefix=old/", "--output", home / "old.tar", RELEASE, cwd=CHECKOUT)
         run("tar", "-xf", "old.tar", cwd=home)
-        needs = [*PROJECT["build-system"]["requires"], *PROJECT["project"]["dependencies"], "cryptography"]
+        needs = [
+            *PROJECT["build-system"]["requires"],
+            *PROJECT["project"]["dependencies"],
+            *EXTRAS["designer"],
+        ]
         pip("download", "--dest", root / "wheels", *wheels_for(SUITE), *needs)
         shutil.copy(CHECKOUT / "tests/fixtures/update-v1/pump.cusum", home)  # the rig's pump, as released
         keygen(home / "fleet")
@@ -80,8 +105,12 @@ def restart(device):
     return device.wait("status", status="online")
 
 
-def override(device, name, lines):
-    folder = device.root / "etc/systemd/system/cusum-edge.service.d"
+def console(device, route):
+    return device.sh(f"curl --fail --silent --header 'Authorization: Bearer {TOKEN}' 127.0.0.1:8710/{route}")
+
+
+def override(device, name, lines, unit="cusum-edge"):
+    folder = device.root / f"etc/systemd/system/{unit}.service.d"
     folder.mkdir(exist_ok=True)
     (folder / f"{name}.conf").write_text(f"[Service]\n{lines}\n")
     device.sh("systemctl daemon-reload")
@@ -114,7 +143,11 @@ def test_it_is_ready_without_a_broker_and_detects_once_there_is_one(device):
 
 
 def test_it_runs_without_privileges(device):
-    status = device.sh(f"cat /proc/{device.show('MainPID')}/status")
+    assert_unprivileged(device, "cusum-edge")
+
+
+def assert_unprivileged(device, unit):
+    status = device.sh(f"cat /proc/{device.show('MainPID', unit)}/status")
     fields = {key: value.split() for key, _, value in (line.partition(":") for line in status.splitlines())}
     assert "0" not in fields["Uid"] and int(fields["CapEff"][0], 16) == 0
     assert fields["NoNewPrivs"] == ["1"] and fields["Seccomp"] == ["2"]
@@ -226,3 +259,49 @@ def test_an_upgrade_from_the_last_release_keeps_the_incident_and_the_deployed_ar
     ) and "reason" not in cleared
     assert {event["id"] for event in device.heard("alarm")} <= {raised["id"], cleared["id"]}
     assert "Traceback" not in device.journal()
+
+
+def test_the_console_keeps_and_tells_an_incident_with_its_secrets_as_credentials(device):
+    assert "systemctl enable --now" in device.sh("new/systemd/install-console.sh")
+    assert device.show("UnitFileState", "cusum-console") == "disabled"
+    (device.root / "root/webhook.py").write_text(WEBHOOK)
+    device.sh(
+        f"""systemd-run --quiet --unit webhook python3 -u /root/webhook.py
+        cd /etc/cusum-console
+        echo '{PASSWORD}' >password; echo {TOKEN} >token; echo json://127.0.0.1:9000/hook >notify
+        cat /root/fleet >key; cp /etc/mosquitto/server.pem ."""
+    )
+    device.edit("/etc/mosquitto/mosquitto.conf", "require_certificate true", "")
+    options = "mqtts://127.0.0.1:8883 --ca-file /etc/cusum-console/server.pem --username gw1"
+    options += " --notify notify --token-file token --key key"
+    device.edit("/etc/cusum-console/options", "mqtt://127.0.0.1:1883", options)
+    device.sh("systemctl restart mosquitto; systemctl enable --now cusum-console")
+    wait_for(lambda: "cusum_console_connected 1" in console(device, "metrics"), "the console to connect")
+    restart(device)
+    assert detects(device, "p7", 1.5)
+    wait_for(lambda: "pump:p7" in device.journal("webhook"), lambda: device.journal("cusum-console"))
+    assert "is running" in device.sh("new/systemd/install-console.sh")
+    assert "pump:p7" in console(device, "api/incidents") and "pump:p7" in console(device, "")
+    journal = device.journal("cusum-console")
+    assert not any(text in journal for text in (PASSWORD, TOKEN, "/hook", "Traceback")), journal
+    assert_unprivileged(device, "cusum-console")
+
+
+def test_the_consoles_restrictions_leave_room_for_the_designer(device):
+    """Teaching fits, compiles and draws in a child of the console. So do these commands."""
+    simulated.write_recording(
+        device.root / "srv/healthy.csv", simulated.messages(simulated.simulate(5000, 0), 1.8e9)
+    )
+    shutil.copy(CHECKOUT / "artifacts/bearing.toml", device.root / "srv")  # it needs the conic solver
+    commands = [
+        "fit /srv/healthy.csv --every 30d -o /tmp/pump.toml",
+        "report /tmp/pump.toml --data /srv/healthy.csv -o /tmp/pump.html",
+        "compile /srv/bearing.toml -o /tmp/bearing.cusum",
+    ]
+    script = "; ".join(f"nice /opt/cusum-console/bin/cusum-design {command}" for command in commands)
+    lines = f"Type=oneshot\nRestart=no\nWatchdogSec=0\nExecStart=\nExecStart=sh -ec '{script}'"
+    override(device, "designer", lines, "cusum-console")
+    device.sh("systemctl restart cusum-console || { journalctl --no-pager -u cusum-console; false; }")
+    journal = device.journal("cusum-console")
+    assert "bearing.cusum" in journal and "not permitted" not in journal, journal
+    override(device, "designer", "", "cusum-console")

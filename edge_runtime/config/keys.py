@@ -9,8 +9,9 @@ from base64 import b64decode
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from edge_runtime.config.table import Table, read_text
+from edge_runtime.config.table import Table
 from edge_runtime.errors import CusumError
+from edge_runtime.host.text import MAX_BYTES, decode, read_bytes
 
 if TYPE_CHECKING:
     from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
@@ -24,10 +25,11 @@ def read_pem(path: Path) -> tuple[str, bytes]:
 
     It may be spaced in any way, as after an editor or an e-mail.
     """
-    found = _PEM.search(read_text(path, []))
+    content = read_bytes(path, MAX_BYTES)
     try:
+        found = _PEM.search(decode(content, path, []))
         return (found[1], b64decode("".join(found[2].split()), validate=True)) if found else ("", b"")
-    except ValueError:
+    except (ValueError, CusumError):  # a binary file is a wrong file, not one to save as text
         return "", b""
 
 

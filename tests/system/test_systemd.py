@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -19,37 +20,66 @@ UNIT = (FOLDER / "cusum-edge.service").read_text()
 needs_systemd = pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd-analyze")
 
 
-def analyze(tmp_path, *arguments):
-    unit = tmp_path / "cusum-edge.service"
-    unit.write_text(UNIT.replace("/opt/cusum-edge/bin/cusum-edge", sys.executable))
+@pytest.fixture(params=["cusum-edge.service", "cusum-console.service"])
+def unit(request, tmp_path):
+    path = tmp_path / request.param
+    path.write_text(re.sub(r"=/opt/\S+", f"={sys.executable}", (FOLDER / request.param).read_text()))
+    return path
+
+
+def analyze(unit, *arguments):
     return subprocess.run(["systemd-analyze", *arguments, unit], capture_output=True, text=True)
 
 
 @needs_systemd
-def test_the_unit_is_clean(tmp_path):
-    result = analyze(tmp_path, "verify", "--recursive-errors=no")
+def test_the_unit_is_clean(unit):
+    result = analyze(unit, "verify", "--recursive-errors=no")
     assert (result.returncode, result.stderr) == (0, "")
 
 
 @needs_systemd
-def test_the_unit_is_hardened(tmp_path):
-    result = analyze(tmp_path, "security", "--offline=true", "--threshold=15")
+def test_the_unit_is_hardened(unit):
+    result = analyze(unit, "security", "--offline=true", "--threshold=15")
     assert result.returncode == 0, result.stdout
 
 
-def test_a_bad_config_stops_the_restarts():
-    assert f"RestartPreventExitStatus={BadSetup.exit_code}\n" in UNIT
+def test_a_bad_config_stops_the_restarts(unit):
+    assert f"RestartPreventExitStatus={BadSetup.exit_code}\n" in unit.read_text()
+
+
+def test_the_console_has_every_restriction_of_the_service():
+    console = (FOLDER / "cusum-console.service").read_text().splitlines()
+    assert [line for line in UNIT[UNIT.index("DynamicUser") :].splitlines() if line not in console] == []
 
 
 @pytest.fixture
-def install(tmp_path):
+def environment(tmp_path):
     python = tmp_path / "python"  # makes an environment whose pip installs nothing, so no network is needed
     python.write_text(
         '#!/bin/sh\n[ "$2" != venv ] || { mkdir -p "$3/bin"; ln -sf /bin/echo "$3/bin/pip"; }\n'
     )
     python.chmod(0o755)
+    return os.environ | {"DESTDIR": str(tmp_path / "root"), "PYTHON": str(python)}
+
+
+def test_the_consoles_installer_provides_each_credential_and_keeps_what_was_edited(tmp_path, environment):
+    def install():
+        return subprocess.check_output([FOLDER / "install-console.sh"], env=environment, text=True)
+
+    assert f"{FOLDER.parent}[designer]" in install()
+    unit = (tmp_path / "root/etc/systemd/system/cusum-console.service").read_text()
+    options, *secrets = files = [tmp_path / "root" / name for name in re.findall(r"[=:]/(etc/.*)", unit)]
+    assert "--broker" in options.read_text()
+    assert [secret.stat().st_mode & 0o777 for secret in secrets] == [0o600] * 4
+    for file in files:
+        file.write_text("mine")
+    install()
+    assert {file.read_text() for file in files} == {"mine"}
+
+
+@pytest.fixture
+def install(tmp_path, environment):
     save(pump(), tmp_path / "pump.cusum")
-    environment = os.environ | {"DESTDIR": str(tmp_path / "root"), "PYTHON": str(python)}
     return lambda *more, artifact="pump.cusum": subprocess.check_output(
         [FOLDER / "install.sh", artifact, *more], env=environment, cwd=tmp_path, text=True
     )
