@@ -21,7 +21,7 @@ _ZONE = re.compile(r"[,\s]+(GMT|UTC)\s?[-+][\d:]+$")
 _ONE_UNIT = (
     r"(?:[nuµμmchkMG]?(?:V|A|W|Wh|VA|var|VAr|Pa|Hz|bar|g|m|s|l|L|N|Nm|J|S|Ω|[Oo]hms?)|K|C|F|h|d|t|%\s?\w{0,4}|‰"
     r"|[°º]\s?\w?|(?i:deg(?:rees?)?\s?[cfk]?|volts?|amps?|psi[ag]?|rpm|pp[mb]|lux|lx|dba?|min|sec|hrs?|gpm|cfm"
-    r"|minutes|seconds|hours|days|percent|mph|ntu|units?|hh:mm(?::ss)?))[23²³]?"
+    r"|minutes|seconds|hours|days|percent|mph|ntu|weeks?|units?|hh:mm(?::ss)?))[23²³]?"
 )
 _IS_UNIT = re.compile(rf"[(\[][^()\[\]]*[)\]]|(?:(?:1|U|{_ONE_UNIT})[/·*])*{_ONE_UNIT}")
 

@@ -21,9 +21,9 @@ from designer.recordings.samples.wide import from_wide
 from designer.recordings.selection import describe, matching_rows, select
 from designer.recordings.tables.annotations import TITLE_COLUMN, renamed
 from designer.recordings.tables.formats import read_table
-from designer.recordings.times.column import find_time
+from designer.recordings.times.choice import find_time
 from designer.recordings.times.order import to_utc
-from designer.recordings.times.spacing import rescaled
+from designer.recordings.times.spacing import kept_by_the_service, rescaled, say_wakes
 from edge_runtime.errors import CusumError, printable
 
 
@@ -35,6 +35,7 @@ def read_recording(
     ignore: Sequence[str] = (),
     period: float | None = None,
     hold: Sequence[float] | Literal["auto"] | None = None,
+    fitted: bool = True,
 ) -> Recording:
     """Read an export as samples. Raises CusumError if it cannot be read, or can be read in two ways.
 
@@ -45,6 +46,7 @@ def read_recording(
         ignore: Columns to leave out of those.
         period: An artifact's, in seconds. With `hold`, it rules how separate readings become samples.
         hold: An artifact's seconds for each channel, or "auto" to choose both to suit the readings.
+        fitted: Whether that artifact was fitted. Only then does the service take a cluster as one sample.
 
     >>> from tempfile import TemporaryDirectory
     >>> with TemporaryDirectory() as folder:
@@ -60,6 +62,8 @@ def read_recording(
     try:
         with stage(f"Reading {Path(path).name}"):
             recording = _read(read_table(Path(path), options, notes), options, request, notes)
+            if period and fitted:
+                recording = _as_in_the_service(recording, period, notes)
             recording = select(recording, options, notes)
     except CusumError as error:
         guess = f" {CP1252_NOTICE}" if CP1252_NOTICE in notes.lines and "--encoding" not in str(error) else ""
@@ -67,6 +71,13 @@ def read_recording(
     finally:
         pa.default_memory_pool().release_unused()
     return replace(recording, notes=(describe(recording), *notes.lines))
+
+
+def _as_in_the_service(recording: Recording, period: float, notes: Notes) -> Recording:
+    if recording.times is None or (keep := kept_by_the_service(recording.times, period)).all():
+        return recording
+    say_wakes(period, notes)
+    return recording.only(keep)
 
 
 def _read(table: pa.Table, options: ReadOptions, request: Request, notes: Notes) -> Recording:

@@ -1,7 +1,7 @@
 """The samples of a recording, and the account of how they were read."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,11 @@ class Recording:
     def first_row(self) -> int:
         """The number of the first sample."""
         return int(self.rows[0])
+
+    def only(self, keep: Mask) -> "Recording":
+        """The samples at which `keep` is true, with their numbers as they are."""
+        times = None if self.times is None else self.times[keep]
+        return replace(self, values=self.values[keep], rows=self.rows[keep], times=times)
 
     def inside(self, condition: Condition | None) -> np.ndarray:
         """Which samples meet the `condition` and so count, as on the device."""

@@ -1,6 +1,5 @@
 """The rows that the user picked, and a sentence on what they hold."""
 
-from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -9,7 +8,7 @@ from designer.recordings.names import require, tidy
 from designer.recordings.numbers import distinct
 from designer.recordings.options import ReadOptions
 from designer.recordings.recording import Indices, Mask, Notes, Recording, count, quote, quote_all
-from designer.recordings.times.column import parse_moment
+from designer.recordings.times.choice import parse_moment
 from designer.recordings.times.order import to_utc
 from edge_runtime.arrays import Array
 from edge_runtime.errors import CusumError, printable, suggest
@@ -57,12 +56,7 @@ def select(recording: Recording, options: ReadOptions, notes: Notes) -> Recordin
     if keep.all():
         return recording
     notes.say(f"Rows {rows[keep][0]} to {rows[keep][-1]} are used, of {rows[-1]}.")
-    return replace(
-        recording,
-        values=recording.values[keep],
-        rows=rows[keep],
-        times=None if times is None else times[keep],
-    )
+    return recording.only(keep)
 
 
 def describe(recording: Recording) -> str:

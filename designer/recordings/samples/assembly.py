@@ -10,7 +10,13 @@ from designer.progress import stage
 from designer.recordings.options import Request
 from designer.recordings.recording import Indices, Notes, Recording, quote, quote_all
 from designer.recordings.samples.holds import choose_period_and_holds
-from designer.recordings.times.spacing import can_have_period, one_for_each_wake, period_of, with_seconds
+from designer.recordings.times.spacing import (
+    can_have_period,
+    one_for_each_wake,
+    period_of,
+    say_wakes,
+    with_seconds,
+)
 from edge_runtime.arrays import Array
 from edge_runtime.errors import CusumError
 from edge_runtime.ingest.assembly import Assembler, Sample
@@ -52,13 +58,16 @@ def from_readings(readings: Readings, request: Request, stated: float | None, no
     """
     if not len(readings.times):
         raise CusumError("no reading of the channels has a time. Check --time-column.")
-    readings = _first_of_each_wake(readings, request.period or stated, notes)
+    firsts = _first_of_each_wake(readings, request.period or stated)
     own, suitable = choose_period_and_holds(
-        readings.times,
-        readings.values,
-        readings.by_channel(),
+        firsts.times,
+        firsts.values,
+        firsts.by_channel(),
         stated or (request.period if request.choose_hold else None),
     )
+    if firsts is not readings and not request.period:  # with an artifact's, the service's rule follows
+        readings = firsts
+        say_wakes(own, notes)
     hold = suitable if request.choose_hold else request.hold
     hold = hold if hold and any(hold) else None
     period = request.period or (own if request.choose_hold else stated)
@@ -85,14 +94,13 @@ def from_readings(readings: Readings, request: Request, stated: float | None, no
     return Recording(readings.names, values, times, np.arange(len(times)) + 1, shown, hold, ())
 
 
-def _first_of_each_wake(readings: Readings, expected: float | None, notes: Notes) -> Readings:
+def _first_of_each_wake(readings: Readings, expected: float | None) -> Readings:
     """A device that sleeps repeats every channel. Channels that merely follow each other are no cluster."""
-    keep, quiet = np.ones(len(readings.times), bool), Notes()
+    keep = np.ones(len(readings.times), bool)
     for rows in readings.by_channel():
-        if (first := one_for_each_wake(readings.times[rows], expected, quiet)) is None:
+        if (first := one_for_each_wake(readings.times[rows], expected)) is None:
             return readings
         keep[rows] = first
-    notes.say(quiet.lines[0])
     return replace(
         readings, channel=readings.channel[keep], values=readings.values[keep], times=readings.times[keep]
     )

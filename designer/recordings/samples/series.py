@@ -58,8 +58,9 @@ def find_long(
     are_columns = bool(wanted) and set(wanted) <= set(names)
     if not found and not are_columns:
         found = _by_names(reader, columns, times is not None)
-    if not found and times is not None:
-        found = _by_content(reader, columns, times, wanted, are_columns)
+    if not found:  # without times, series can only show by taking turns from row to row
+        moments = np.arange(len(reader.table), dtype=float) if times is None else times
+        found = _by_content(reader, columns, moments, wanted, are_columns or times is None)
     if not found:
         return None
     if times is None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from designer.recordings.numbers import NumberReader, is_text
+from designer.recordings.numbers import NumberReader
 from designer.recordings.options import Request
 from designer.recordings.recording import Indices, Mask, Notes, Recording, count
 from designer.recordings.samples.assembly import Readings, from_readings
@@ -10,7 +10,13 @@ from designer.recordings.samples.channels import pick_channels
 from designer.recordings.samples.quality import bad_readings, quality_columns
 from designer.recordings.selection import within
 from designer.recordings.times.order import in_order
-from designer.recordings.times.spacing import check_period, one_for_each_wake, period_of, with_seconds
+from designer.recordings.times.spacing import (
+    check_period,
+    one_for_each_wake,
+    period_of,
+    say_wakes,
+    with_seconds,
+)
 from edge_runtime.arrays import Array
 
 _BLOCK = 8192  # rows that are turned from columns at once, within the cache
@@ -54,12 +60,14 @@ def from_wide(
             np.delete(times, repeats),
             np.delete(rows, repeats),
         )
-    if (first := one_for_each_wake(times, request.period or options.period, notes)) is not None:
+    first = one_for_each_wake(times, request.period or options.period)
+    if first is not None and not request.period:  # with an artifact's period, the service's rule follows
         values, times, rows = values[first], times[first], rows[first]
+        say_wakes(period_of(times), notes)
     if options.period:
         check_period(times[within(rows, times, options, Notes())], options.period, unit_assumed)
     period = options.period or period_of(times)
-    if (shared := np.count_nonzero(np.diff(times) == 0)) > len(times) / 10:
+    if first is None and (shared := np.count_nonzero(np.diff(times) == 0)) > len(times) / 10:
         notes.warn(
             f"{count(shared, 'row')} share the time of the row before, and each is taken as a sample. "
             "If they are of different sensors, give --name-column and --value-column."
@@ -86,14 +94,7 @@ def _values(
         )
         bad |= {place: marks | bad.get(place, False) for place in judged if marks.any()}
     if request.channels is None:
-        _warn_of_unnamed(
-            reader,
-            [
-                place
-                for place, name in enumerate(titles)
-                if not name and place not in used and place not in judges
-            ],
-        )
+        _warn_of_unnamed(reader, used.union(judges))
 
     def read(place: int) -> Array | None:
         values = reader.read(names[place], table[place], rows)
@@ -107,16 +108,11 @@ def _values(
     return tuple(channel.name for channel in picked), values
 
 
-def _warn_of_unnamed(reader: NumberReader, places: list[int]) -> None:
+def _warn_of_unnamed(reader: NumberReader, used: set[int]) -> None:
     """The first column has no name where it numbers the rows. Any other may be a channel."""
     table = reader.table
-    for place in places:
-        if (
-            place
-            and table[place].null_count < len(table) / 2
-            and is_text(table[place])
-            and not reader.holds_labels(place)
-        ):
+    for place in (place for place, name in enumerate(table.column_names) if place and not name):
+        if place not in used and table[place].null_count < len(table) / 2 and not reader.holds_labels(place):
             reader.notes.warn(
                 f"column {place + 1} has numbers but no name, and is left out. Check the header."
             )

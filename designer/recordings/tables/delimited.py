@@ -8,7 +8,6 @@ from collections import Counter
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from pyarrow import csv
 
 from designer.recordings.limits import MAX_UNEVEN_ROWS
@@ -17,12 +16,10 @@ from designer.recordings.recording import Notes, count, quote, quote_all
 from designer.recordings.tables.annotations import TITLE_COLUMN, annotated
 from designer.recordings.tables.layout import Layout, check_is_table, find_layout
 from designer.recordings.tables.parts import Part, find_parts
-from designer.recordings.tables.rows import DATE, NUMBER, TEXT, Row, is_remark, split
+from designer.recordings.tables.rows import NUMBER, is_remark, split
+from designer.recordings.tables.stray_rows import only_data
 from edge_runtime.errors import CusumError
 
-_SUMMARY = re.compile(
-    r"(grand )?totals?:?|sum(me)?:?|average|mean|gesamt|min(imum)?|max(imum)?", re.IGNORECASE
-)
 _DATA_SECTION = re.compile(rb"^\[Data\][,;\t ]*\r?\n", re.IGNORECASE | re.MULTILINE)
 
 
@@ -82,9 +79,7 @@ def _read_part(text: bytes, part: Part, notes: Notes) -> pa.Table:
     _check_quotes(text, table, uneven)
     if uneven:
         table = _with_uneven_rows(table, uneven, layout, body[-1] not in b"\r\n", notes)
-    table = _without_empty_rows(_without_remarks(table), only_at_end=not layout.has_time)
-    _check_no_other_header(table, layout)
-    return _without_footer(table, notes).rename_columns(layout.names)
+    return only_data(table, layout, notes).rename_columns(layout.names)
 
 
 def _body(text: bytes, part: Part) -> pa.Buffer:
@@ -185,52 +180,3 @@ def _cells(row: csv.InvalidRow, layout: Layout) -> list[str | None]:
             "Mend that row, or check --separator and --header-line."
         )
     return [cell or None for cell in cells[:width]] + [None] * (width - len(cells))
-
-
-def _without_remarks(table: pa.Table) -> pa.Table:
-    unwanted = pc.or_kleene(pc.starts_with(table[0], "# "), pc.equal(table[0], "```")).fill_null(False)
-    return table.filter(pc.invert(unwanted)) if pc.any(unwanted).as_py() else table
-
-
-def _check_no_other_header(table: pa.Table, layout: Layout) -> None:
-    """Under a header that shares no name with the first, the columns may be anything."""
-    places = [place for place, kind in enumerate(layout.kinds[: table.num_columns]) if kind in (DATE, NUMBER)]
-    if len(places) < 2:
-        return
-    words = pc.greater(table[places[0]], ":")  # letters sort after digits
-    for index in np.flatnonzero(words.fill_null(False).to_numpy()[:-1])[:100].tolist():
-        row = Row([(table[place][index].as_py() or "").strip() for place in places[:20]])
-        if set(row.kinds) == {TEXT} and len(set(row.cells)) == len(row.cells):
-            below = (
-                Row([table[place][at].as_py() or "" for place in places[:20]])
-                for at in range(index + 1, min(index + 4, len(table)))
-            )
-            if any(set(other.kinds) <= {DATE, NUMBER} for other in below) and not any(
-                map(_SUMMARY.fullmatch, row.cells)
-            ):
-                raise CusumError(
-                    f"row {index + 1:,} is another header, with other names: {quote_all(row.cells, 4)}. "
-                    "Split the file there, or give --header-line to start at it."
-                )
-
-
-def _without_footer(table: pa.Table, notes: Notes) -> pa.Table:
-    while len(table) and _SUMMARY.fullmatch(label := _last_label(table)):
-        notes.say(f"The row {quote(label)} below the table is left out.")
-        table = _without_empty_rows(table[:-1], only_at_end=True)
-    return table
-
-
-def _last_label(table: pa.Table) -> str:
-    cells = ((column[-1].as_py() or "").strip() for column in table.columns)
-    return next(filter(None, cells), "")
-
-
-def _without_empty_rows(table: pa.Table, only_at_end: bool) -> pa.Table:
-    """In a table without times, an empty row among others is a sample with everything missing."""
-    empty = np.ones(len(table), bool)
-    for column in table.columns:
-        empty &= pc.utf8_is_space(column).fill_null(True).to_numpy()
-        if not empty.any():
-            return table
-    return table[: len(np.trim_zeros(~empty, "b"))] if only_at_end else table.filter(~empty)

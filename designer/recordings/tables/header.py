@@ -142,7 +142,9 @@ def _holds_units(row: Row, block: _Block) -> bool:
     cells = [cell for cell, kind in zip(row.cells, block.kinds, strict=False) if cell and kind == NUMBER]
     units = list(filter(is_unit, cells))
     only_letters = all(len(unit) == 1 and unit.isalpha() for unit in units)  # A and V are names too
-    return bool(units) and len(units) >= (len(cells) if only_letters else len(cells) / 2)
+    if only_letters:
+        return len(units) == len(cells) > 0 and not _names_time(row, block)
+    return 2 * len(units) >= len(cells)
 
 
 def _is_complete(row: Row, block: _Block) -> bool:

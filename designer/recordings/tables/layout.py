@@ -80,8 +80,9 @@ def layout_under(header: Row | None, rows: list[Row], separator: str) -> Layout:
         names = _numbered(first)
         return Layout(separator, names, [""] * len(names), first.kinds, None, titles, first.start)
     between = [_cells(row, len(header.cells)) for row in below if row.line < first.line and row.filled]
-    units = max(between, key=lambda cells: sum(map(is_unit, cells)), default=[""] * len(header.cells))
     above = [_cells(row, len(header.cells)) for row in titles[-2:] if row.extent <= header.extent]
+    unit_rows = between or [cells for cells in above if all(map(is_unit, filter(None, cells)))]
+    units = max(unit_rows, key=lambda cells: sum(map(is_unit, cells)), default=[""] * len(header.cells))
     names = _told_apart(_cells(header, len(header.cells)), between, above[::-1], first)
     return Layout(separator, names, units, first.kinds, header, titles, first.start)
 
@@ -89,10 +90,9 @@ def layout_under(header: Row | None, rows: list[Row], separator: str) -> Layout:
 def _begins_data(row: Row, header: Row | None) -> bool:
     if row.is_gap():  # a blank row is only spacing, unless no time would show that a sample is missing
         return bool(row.filled) or not (header is None or header.names_time)
-    units = (
-        header is not None and row.could_be_names() and 2 * sum(map(is_unit, row.filled)) > len(row.filled)
-    )
-    return row.data > 0 and not units
+    units = sum(is_unit(cell) or cell == "1" for cell in row.filled)  # 1 is the unit of a pure number
+    words = row.kinds.count(TEXT)
+    return row.data > 0 and not (header and 2 * words > len(row.filled) and 2 * units > len(row.filled))
 
 
 def _head(text: bytes, skipped: int) -> list[bytes]:

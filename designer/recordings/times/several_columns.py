@@ -13,10 +13,17 @@ import pyarrow.compute as pc
 
 from designer.recordings.names import fold, surely_time, words
 from designer.recordings.numbers import NumberReader, distinct, is_text, sample
-from designer.recordings.recording import Notes, quote
+from designer.recordings.recording import Notes
 from designer.recordings.tables.annotations import unit_of
 from designer.recordings.times.captions import time_unit
-from designer.recordings.times.clocks import DAY
+from designer.recordings.times.dates import ZONES
+from designer.recordings.times.numeric_parts import (
+    as_clock,
+    as_dates,
+    as_digits,
+    clock_readings,
+    most_regular,
+)
 from designer.recordings.times.stamps import Stamps
 from edge_runtime.arrays import Array
 from edge_runtime.errors import CusumError
@@ -35,7 +42,8 @@ _ROLES = {word: role for role, spellings in _ROLE_WORDS.items() for word in spel
 _IN_ORDER = ("year", "month", "day", "hour", "minute", "second", "millisecond")
 _FINER = (("minute", 60.0, 3600.0), ("second", 1.0, 60.0), ("millisecond", 1e-3, 1.0))  # size, and the whole
 _ONLY_CLOCK = re.compile(r"\d?\d:\d\d(?!.*(\d[-/.]\w+[-/.]\d|\s\d{4}\b)).{0,30}")
-_HALF = re.compile(r"(?i)[ap]\.?m\.?")
+_BARE = re.compile(r"(?<![-+\d:])\d?\d:[\d:.,]+$")  # a clock with nothing after it
+_SUFFIX = re.compile("|".join([r"(?i:[ap]\.?m\.?)", *(zone.upper() for zone in ZONES if len(zone) > 1)]))
 
 
 @dataclass(frozen=True)
@@ -74,9 +82,9 @@ class TimeParts:
         if months is None and "month" in self._roles and is_text(self._table[self._roles["month"]]):
             month_text = self._table[self._roles["month"]]  # by name
         else:
-            month_text = None if months is None else _digits(months)
+            month_text = None if months is None else as_digits(months)
         if month_text is not None and days is not None:
-            text = pc.binary_join_element_wise(_digits(years), month_text, _digits(days), "-")
+            text = pc.binary_join_element_wise(as_digits(years), month_text, as_digits(days), "-")
             return Spread(text, tuple(self._roles[role] for role in _IN_ORDER[:3]))
         role = "day" if month_text is None and "day of the year" not in self._roles else "day of the year"
         if (days := self._part(role, 1, 366)) is None:
@@ -92,7 +100,7 @@ class TimeParts:
         hours, minutes = self._part("hour", 0, 24), self._part("minute", 0, 59)
         if hours is None or minutes is None or self._roles["minute"] != self._roles["hour"] + 1:
             return None
-        return Spread(_as_clock(3600 * hours), (self._roles["hour"],))
+        return Spread(as_clock(3600 * hours), (self._roles["hour"],))
 
     def with_clock(self, whole_days: Spread) -> Spread:
         """`whole_days` joined to their time of day, if a column has that."""
@@ -104,21 +112,25 @@ class TimeParts:
         near = others[:3] + [place for place in others[3:] if self._named or surely_time(self._names[place])]
         for place in near:
             if self.is_clock(place):
-                return self.with_half(_joined(date, self._table[place], place))
+                return self.with_suffix(_joined(date, self._table[place], place))
         codes = distinct(date.text)[1]
         for place in ([self._roles["hour"]] if "hour" in self._roles else []) + near:
             if (seconds := self._numeric_clock(place, codes)) is not None:
-                return _joined(date, _as_clock(seconds), place)
+                return _joined(date, as_clock(seconds), place)
         return whole_days
 
     def is_clock(self, place: int) -> bool:
         """Whether the column at `place` has times of day without dates."""
         return self._mostly(place, _ONLY_CLOCK)
 
-    def with_half(self, stamp: Spread) -> Spread:
-        """The `stamp` joined to a column of AM and PM right after it."""
+    def with_suffix(self, stamp: Spread) -> Spread:
+        """The `stamp` joined to a column of AM and PM, or of zones, right after it."""
         place = stamp.places[-1] + 1
-        if place < len(self._names) and self._mostly(place, _HALF):
+        if (
+            place < len(self._names)
+            and self._mostly(place, _SUFFIX)
+            and all(map(_BARE.search, sample(stamp.text, 5)))
+        ):
             return _joined(stamp, self._table[place], place)
         return stamp
 
@@ -150,7 +162,7 @@ class TimeParts:
             return None  # a duration on each day, such as hours of sunshine
         stated = self._reader.options.time_format
         unit = stated or (None if is_hour else time_unit(name, unit_of(self._table, place)))
-        readings = _clock_readings(values)
+        readings = clock_readings(values)
         if unit or (is_hour and "h" in readings):
             readings = {unit or "h": readings[unit or "h"]} if (unit or "h") in readings else {}
         elif is_hour:
@@ -160,7 +172,7 @@ class TimeParts:
         )  # through midnight, so it is no time of day
         if not readings or (counts_on and not is_hour and not self._named and not _constant(values)):
             return None
-        return _most_regular(readings, name, values)
+        return most_regular(readings, name, values)
 
     def _mostly(self, place: int, pattern: re.Pattern[str]) -> bool:
         cells = sample(self._table[place]) if is_text(self._table[place]) else []
@@ -194,41 +206,6 @@ def _roles(names: list[str], places: list[int]) -> dict[str, int]:
     return roles
 
 
-def _clock_readings(values: Array) -> dict[str, Array]:
-    """Seconds since midnight, under each --time-format that makes a time of day of every value."""
-    readings = {"h": 3600 * values, "min": 60 * values, "s": values, "d": np.round(DAY * values, 3)}
-    whole = not np.nanmax(values % 1)
-    if whole and np.nanmax(values % 100) < 60:
-        readings["%H%M"] = values // 100 * 3600 + values % 100 * 60
-        if np.nanmax(values // 100 % 100) < 60:
-            readings["%H%M%S"] = values // 10000 * 3600 + values // 100 % 100 * 60 + values % 100
-    return {
-        form: clock for form, clock in readings.items() if 0 <= np.nanmin(clock) <= np.nanmax(clock) <= DAY
-    }
-
-
-def _most_regular(readings: dict[str, Array], name: str, values: Array) -> Array:
-    """Under a wrong reading, the clock jumps at each full hour or at midnight."""
-
-    def regularity(clock: Array) -> int:
-        steps = np.abs((np.diff(clock) + DAY / 2) % DAY - DAY / 2)
-        steps = steps[steps > 0]
-        return int(np.count_nonzero(np.abs(steps / np.median(steps) - 1) < 0.2)) if len(steps) else 0
-
-    scores = {form: regularity(clock) for form, clock in readings.items()}
-    best = [form for form, score in scores.items() if score == max(scores.values())]
-    if "d" in best and np.nanmax(values % 1):  # a spreadsheet's fraction of a day
-        return readings["d"]
-    if best == ["%H%M", "%H%M%S"]:  # the second would be a recording of the first minutes after midnight
-        return readings["%H%M"]
-    if not all(np.array_equal(readings[best[0]], readings[form], equal_nan=True) for form in best):
-        raise CusumError(
-            f"the time of day in {quote(name)}, such as {np.nanmax(values):.10g}, can be read in more "
-            f"than one way. Give --time-format with one of {', '.join(best)}."
-        )
-    return readings[best[0]]
-
-
 def _constant(values: Array) -> bool:
     return bool(np.nanmin(values) == np.nanmax(values))
 
@@ -239,23 +216,3 @@ def _has_ties(seconds: Array) -> bool:
 
 def _joined(first: Spread, column: pa.ChunkedArray, place: int) -> Spread:
     return Spread(pc.binary_join_element_wise(first.text, column, " "), (*first.places, place))
-
-
-def _digits(values: Array, width: int = 1) -> pa.ChunkedArray:
-    whole = pa.chunked_array([pa.array(values, from_pandas=True)]).cast(pa.int64(), safe=False)
-    return pc.utf8_lpad(whole.cast(pa.string()), width, "0")
-
-
-def _as_clock(seconds: Array) -> pa.ChunkedArray:
-    micros = np.round(seconds * 1e6)
-    whole = micros // 1e6
-    clock = pc.binary_join_element_wise(
-        *(_digits(n, 2) for n in (whole // 3600, whole // 60 % 60, whole % 60)), ":"
-    )
-    return pc.binary_join_element_wise(clock, _digits(micros % 1e6, 6), ".")
-
-
-def as_dates(days: Array) -> pa.ChunkedArray:
-    """`days` since 1970 as text such as 2026-03-01."""
-    whole = pa.chunked_array([pa.array(days, from_pandas=True)]).cast(pa.int32(), safe=False)
-    return whole.cast(pa.date32()).cast(pa.string())

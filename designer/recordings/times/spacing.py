@@ -6,7 +6,7 @@ from designer.recordings.options import TIME_UNITS
 from designer.recordings.recording import Mask, Notes
 from edge_runtime.arrays import Array
 from edge_runtime.errors import CusumError
-from edge_runtime.ingest.period import find_period, first_of_wakes
+from edge_runtime.ingest.period import WAKE, Wakes, find_period, first_of_wakes
 from edge_runtime.times import describe_duration
 
 _ALIKE = 1.25  # periods within this ratio pass for one
@@ -64,23 +64,33 @@ def rescaled(counts: Array, period: float, notes: Notes) -> Array:
     return np.round(counts * (size or period), 6)
 
 
-def one_for_each_wake(times: Array, expected: float | None, notes: Notes) -> Mask | None:
-    """Which rows are samples, if their `times` come in clusters; else None.
+def one_for_each_wake(times: Array, stated: float | None) -> Mask | None:
+    """Which rows are the first of a wake, if their `times` come in clusters; else None.
 
-    `expected` is the period of an artifact, or the user's. If it is that within a cluster, every row counts.
+    If the user has `stated` the period, and it is that within a cluster, there are no wakes.
     """
     found = find_period(times)
     if found is None or not found.clustered:
         return None
-    first = first_of_wakes(times, expected or found.seconds)
-    if np.count_nonzero(first) > 0.9 * len(times):
-        return None
+    first = first_of_wakes(times, stated or found.seconds)
+    return first if np.count_nonzero(first) <= 0.9 * len(times) else None
+
+
+def kept_by_the_service(times: Array, period: float) -> Mask:
+    """Which of the samples at `times` the service would pass to a fitted artifact with this `period`."""
+    steps = np.diff(times)
+    if not ((steps < WAKE * period).any() and (steps >= period / 2).any()):  # spares the loop
+        return np.ones(len(times), bool)
+    return ~np.fromiter(map(Wakes(period).is_same_wake, times.tolist()), bool, len(times))
+
+
+def say_wakes(period: float | None, notes: Notes) -> None:
+    """Tell `notes` that rows were left out, since a device wakes once in each `period`."""
+    every = describe_duration(period or 0)
     notes.say(
-        f"The rows come in clusters, as from a device that sleeps and wakes every "
-        f"{describe_duration(found.seconds)}. That is the period: as in the service, the first row of "
-        "each wake is its sample, and the others are left out."
+        f"The rows come in clusters, as from a device that sleeps and wakes every {every}. "
+        "That is the period: as in the service, the first row of each wake is its sample."
     )
-    return first
 
 
 def with_seconds(times: Array, period: float | None, notes: Notes) -> Array:

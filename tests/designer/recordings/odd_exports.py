@@ -81,6 +81,7 @@ PLAIN_NAMES = {
     "zone in the units": table("Time,A,B\nUTC+2,°C,%", PLAIN, ahead=2),
     "zone in a title": table("Time zone:,UTC+01:00\nTime,A,B", PLAIN, ahead=1),
     "zone over the clock": table("Date,Time (EST),A,B", "{t:%F,%R},{a},{b}", ahead=-5),
+    "zone in a column": table("Time,tz,A,B", T + ",EST,{a},{b}", ahead=-5),
     "zone in each cell": table("Time,A,B", "{t:%d.%m.%Y %H:%M}-05:00,{a},{b}", ahead=-5),
     "zone in each ISO cell": table("Time,A,B", "{t:%FT%T}-10:00,{a},{b}", ahead=-10),
     "export date first": table("Date,Logged,A,B", "2026-04-01," + PLAIN),
@@ -157,6 +158,8 @@ ELAPSED = {
         ("t,A,B\nh,V,V", "{hours}"),
         ("Dauer,A,B\nmin,°C,l/h", "{min}"),
         ("Elapsed Time,A,B\n(hours),(K),(K)", "{hours}"),
+        ("Time,A,B\nmin,1,pH", "{min}"),
+        ("min,°C,bar\nTime,A,B", "{min}"),
         ("Time (hr),A,B", "{hours}"),
         ("Zeit/min,A,B", "{min}"),
         ("Minutes,A,B", "{min}"),
@@ -169,6 +172,7 @@ ELAPSED = {
 # Each gives two channels whose names differ, and hold the words that follow the text.
 REPEATED_NAMES = {
     "units below": (table("Time,Room,Room\n,°C,%RH", PLAIN), "Room (°C)", "Room (%RH)"),
+    "letters above units": (table("Time,A,A\nUTC,°C,%", PLAIN), "A (°C)", "A (%)"),
     "words below": (table("Time;Pump;Pump\n;in;out", T + ";{a};{b}"), "in", "out"),
     "merged above units": (table("Time,Room,\n,[°C],[%]", PLAIN), "Room (°C)", "Room (%)"),
     "groups above": (table(",Hall,Roof\nTime,Temp,Temp", PLAIN), "Hall", "Roof"),

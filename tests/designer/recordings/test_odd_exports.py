@@ -267,3 +267,29 @@ def test_a_reading_is_missing_where_its_own_column_marks_it_bad(head, line, good
 def test_one_quality_judges_the_row_but_an_alarm_hides_nothing(name, good, bad, missing):
     text = table(f"Time,A,B,{name}", f"{PLAIN},{good}", range(59)) + table("", f"{PLAIN},{bad}", [59])
     assert np.isnan(read(text).values).sum() == missing
+
+
+def test_a_loggers_message_is_no_header():
+    recording = read(table("Time,A,B", PLAIN, range(2)) + table("Restart,battery,low", PLAIN, range(2, ROWS)))
+    assert_array_equal(recording.values, VALUES)
+    assert "Restart" in warnings(recording)[0]
+
+
+def test_machines_that_take_turns_are_noticed_without_times_too():
+    with pytest.raises(CusumError, match='--where "id=m0"'):
+        read("id,a,b\n" + "".join(f"m{row % 2},{row},1\n" for row in range(20)))
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        (table("Time (CST),A,B", PLAIN), "CST"),
+        (table("Time,A,B\nweeks,V,V", "{n},{a},{b}"), '"weeks"'),
+        (table("Time,A,", PLAIN), "column 3 has numbers but no name"),
+        (table("Time,温度,流量", PLAIN).encode("gbk"), "--encoding"),
+        (table("Time,Größe,Höhe", PLAIN).encode() + b"# \xe9", "a few bytes"),
+    ],
+    ids=range(5),
+)
+def test_what_the_header_leaves_in_doubt_gets_a_warning(text, doubt):
+    assert doubt in warnings(read(text))[0]

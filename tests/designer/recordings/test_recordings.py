@@ -12,6 +12,7 @@ from numpy.testing import assert_array_equal
 
 from designer.recordings import ReadOptions, read_recording
 from edge_runtime import CusumError
+from edge_runtime.ingest.values import read_value
 from tests.designer.recordings import exports
 from tests.designer.recordings.exports import CHANNELS, SAME, TIMES, VALUES, read, wide
 
@@ -202,3 +203,12 @@ def test_a_damaged_export_is_read_or_refused_but_never_crashes(export, edits):
         recording = read(content, hold="auto")
         assert recording.values.shape == (len(recording.rows), len(recording.channels))
         assert not np.isinf(recording.values).any()
+
+
+@pytest.mark.parametrize("mark", ".,")
+def test_a_column_reads_as_its_cells_would_in_live_messages(mark):
+    cells = ["1.5", "-0.25", "+7", ".5", "5.", "1e3", "2.5E-3", " 3.25 ", "007", "nan", "-inf", "1e999", "on"]
+    cells = [cell.replace(".", mark) for cell in cells]
+    for some in (cells, cells[:7], cells[:7] + cells[8:12]):  # with and without what Arrow cannot convert
+        live = [(read_value(cell) or (NAN,))[0] for cell in some]
+        assert_array_equal(read("a;b\n" + "".join(f"{cell};1\n" for cell in some)).values[:, 0], live)

@@ -6,6 +6,7 @@ from numpy.testing import assert_array_equal
 
 from designer.recordings import ReadOptions
 from edge_runtime import CusumError
+from edge_runtime.ingest.period import Wakes
 from tests.designer.recordings.exports import read
 
 EPOCH = 1772359200
@@ -29,13 +30,20 @@ def long(seconds, lag=0):
 def test_a_wake_is_one_sample(shape, asked, seconds):
     recording = read(shape(seconds), **asked)
     assert (recording.period, recording.hold) == (300, None)
-    assert_array_equal(recording.values[:, 0], range(0, 160, 4))
+    live = Wakes(300)  # it lets two clusters pass before it is sure of them
+    in_service = [row for row, time in enumerate(seconds) if not live.is_same_wake(time)]
+    assert in_service[8:] == list(range(8, 160, 4))
+    assert_array_equal(recording.values[:, 0], in_service if "period" in asked else range(0, 160, 4))
     assert any("clusters" in note and "every 5 min" in note for note in recording.notes)
     assert not any(note.startswith("Warning") for note in recording.notes)
 
 
 def test_an_artifact_with_the_period_within_a_cluster_gets_every_row():
     assert len(read(wide(WAKES), channels="ab", period=0.4).values) == 160
+
+
+def test_so_does_one_that_was_written_by_hand():
+    assert len(read(wide(WAKES), channels="ab", period=300, fitted=False).values) == 160
 
 
 def test_channels_that_follow_each_other_are_no_cluster():
