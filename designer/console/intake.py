@@ -71,6 +71,10 @@ class Subscriber(Listener):
             for text in connection.warnings
         ]
 
+    def unstored(self) -> str:
+        """Why its last messages could not be written to the history, or "". Any thread may ask."""
+        return self._unstored.get(self._store.history, "")
+
     def run(self) -> None:
         """Take messages until the console stops."""
         try:

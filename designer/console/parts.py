@@ -28,8 +28,9 @@ class Console:
             raise
         with store.history.writing() as db:
             outbox.enrol(db, [recipient.hash for recipient in recipients])
-        self.senders = [Sender(recipient, store.history, settings.url) for recipient in recipients]
         self.subscribers = [Subscriber(settings, store, self.stop, alarms) for alarms in (True, False)]
+        unstored = self.subscribers[0].unstored
+        self.senders = [Sender(recipient, store.history, settings.url, unstored) for recipient in recipients]
         self.housekeeping = Housekeeping(settings, store, self.subscribers, self.stop)
         self.teacher = Teacher(settings, store)
         self.refits, self.deploys = Refits(store, self.stop), Deploys(settings, store, self.stop)

@@ -9,11 +9,13 @@ and cannot lose any.
 import sqlite3
 import threading
 import time
+from collections.abc import Callable
 from math import inf
 
 from designer.console.notify import wording
 from designer.console.notify.recipients import Recipient
 from designer.console.store import outbox
+from designer.console.store.concerns import CONSOLE
 from designer.console.store.database import Database
 from edge_runtime.host.notices import Notices
 
@@ -21,15 +23,22 @@ _FEW, _LISTED = 3, 10  # notifications that go one by one, and that a digest spe
 _QUIET, _LONGEST_GATHERING = 1.0, 10.0  # seconds
 _TOKENS, _SECONDS_PER_TOKEN = 10, 30.0
 _FIRST_RETRY, _LONGEST_RETRY = 1.0, 120.0
+_REMINDER = 6 * 3600.0
 
 
 class Sender:
-    """Serves one recipient, so that a slow one holds up no other. `run` is its thread."""
+    """Serves one recipient, so that a slow one holds up no other. `run` is its thread.
 
-    def __init__(self, recipient: Recipient, history: Database, url: str | None) -> None:
+    `unstored()` says why alarms cannot be written to the `history` now, or is empty.
+    """
+
+    def __init__(
+        self, recipient: Recipient, history: Database, url: str | None, unstored: Callable[[], str]
+    ) -> None:
         self.recipient, self.notices = recipient, Notices()
         self.failure = ""  # why the last attempt failed, until one succeeds
         self._history, self._url = history, url
+        self._unstored, self._warn_at = unstored, -inf
         self._tokens, self._refilled = float(_TOKENS), inf
         self._newest, self._newest_at, self._gathering_since = 0, 0.0, inf
         self._retry_at, self._retry_wait = -inf, _FIRST_RETRY
@@ -46,6 +55,7 @@ class Sender:
 
     def step(self, now: float) -> None:
         """Send what is due at `now`, by the monotonic clock."""
+        self._warn_of_the_disk(now)
         db = self._history.db
         self._tokens = min(self._tokens + max(now - self._refilled, 0) / _SECONDS_PER_TOKEN, _TOKENS)
         self._refilled = now
@@ -61,6 +71,15 @@ class Sender:
             else:
                 self._retry_at = now + self._retry_wait
                 self._retry_wait = min(2 * self._retry_wait, _LONGEST_RETRY)
+
+    def _warn_of_the_disk(self, now: float) -> None:
+        """The one message that bypasses the outbox, which is on the same disk."""
+        if now >= self._warn_at and (cause := self._unstored()):
+            news = outbox.Notification(
+                CONSOLE, "console", f"{cause} Alarms wait at the broker.", None, time.time()
+            )
+            self.failure = self.recipient.send(wording.single(news, self._url, news.created))
+            self._warn_at = now + (_LONGEST_RETRY if self.failure else _REMINDER)
 
     def _send(self, waiting: outbox.Waiting) -> bool:
         total = sum(waiting.counts.values())

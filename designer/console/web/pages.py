@@ -160,13 +160,14 @@ def stream() -> str:
     known, recent = streams.stream(db, source), incidents.newest(db, 10, source=source)
     found(known or next(iter(recent), None), "stream")
     unfamiliar = teacher.unfamiliar_stretch(known) if known else None
+    since = known.reported.unfamiliar_since if known else None
     return render_template(
         "stream.html",
         source=source,
         stream=known,
         device=streams.device(db, source.device),
         recent=recent,
-        picture=pictures.of_stream(source, incidents.open_on(db, source), "all" in request.args),
+        picture=pictures.of_stream(source, incidents.open_on(db, source), since, "all" in request.args),
         no_samples=teacher.why_no_samples(source),
         unfamiliar=unfamiliar,
         lessons=lessons.of_stretch(db, source, unfamiliar.first) if unfamiliar else [],

@@ -55,11 +55,13 @@ def of_stretch(source: Source, first: float, last: float, moved: Sequence[str]) 
     return _draw(rows, moved, _SOME, onset=first, raised=None)
 
 
-def of_stream(source: Source, incident: Incident | None, every_channel: bool) -> CloseView | None:
-    """A stream's latest samples, with its open `incident`."""
+def of_stream(
+    source: Source, incident: Incident | None, since: float | None, every_channel: bool
+) -> CloseView | None:
+    """A stream's latest samples, with its open `incident`, or else a mark where unfamiliar conditions began."""
     db = console().store.samples.db
     rows = samples.to_draw(db, samples.stretch(db, source, samples.earlier(db, source, inf, _LATEST), inf))
-    onset, raised = (incident.onset, incident.raised.time) if incident else (None, None)
+    onset, raised = (incident.onset, incident.raised.time) if incident else (since, None)
     moved = incident.raised.channels if incident else []
     return _draw(rows, moved, _ALL if every_channel else 6, onset=onset, raised=raised)
 

@@ -5,6 +5,7 @@ import time
 
 import pytest
 
+from designer.console.intake import Stopped
 from designer.console.store import incidents
 from tests.designer.console.consoles import Webhook, cleared, raised
 
@@ -66,6 +67,16 @@ def test_a_failing_recipient_is_retried_and_troubles_no_other(
         run(bench, 0, 100)
         assert webhook.titles == other.titles == ["Alarm: pump on gw"]
     assert webhook.SECRET not in capsys.readouterr().err
+
+
+def test_a_full_disk_is_told_and_holds_alarms_at_the_broker(bench, webhook):
+    bench.db.execute("PRAGMA max_page_count = 1")  # SQLite takes it as "no more than now"
+    bench.console.stop.set()  # or it would wait for room
+    with pytest.raises(Stopped):  # in place of acknowledging
+        bench.alarms(raised(channels=["x" * 900] * 20))
+    run(bench, 0, 600)
+    (message,) = webhook.messages
+    assert "disk is full" in message["message"] and "disk is full" in bench.page()
 
 
 def test_a_new_recipient_is_not_told_of_the_past(make_bench, webhook):
