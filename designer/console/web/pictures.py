@@ -58,7 +58,7 @@ def of_stretch(source: Source, first: float, last: float, moved: Sequence[str]) 
 def of_stream(
     source: Source, incident: Incident | None, since: float | None, every_channel: bool
 ) -> CloseView | None:
-    """A stream's latest samples, with its open `incident`, or else a mark where unfamiliar conditions began."""
+    """A stream's latest samples, with its open `incident`, or else a mark at the time `since`."""
     db = console().store.samples.db
     rows = samples.to_draw(db, samples.stretch(db, source, samples.earlier(db, source, inf, _LATEST), inf))
     onset, raised = (incident.onset, incident.raised.time) if incident else (since, None)
