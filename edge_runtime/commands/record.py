@@ -9,7 +9,7 @@ import click
 
 from edge_runtime.commands.options import PATH, broker_options, config_option, configure
 from edge_runtime.errors import CusumError
-from edge_runtime.host.interrupts import Signals
+from edge_runtime.host.interrupts import Interrupts
 from edge_runtime.host.notices import Notices, log
 from edge_runtime.mqtt.connection import Connection
 from edge_runtime.mqtt.link import Identity
@@ -48,7 +48,7 @@ def command(
 
     Runs until Ctrl-C. The first stream goes to the file named, each further one to a file beside it.
     """
-    signals, notices = Signals(), Notices()
+    interrupts, notices = Interrupts(), Notices()
     settings = configure(config, options, {"topic": topic, "period": period})
     end = time.monotonic() + (parse_duration(duration) if duration else float("inf"))
     if output.is_dir() or not os.access(output if output.exists() else output.parent, os.W_OK):
@@ -59,8 +59,8 @@ def command(
     identity = Identity(f"cusum-record-{os.urandom(5).hex()}")
     connection = Connection(settings.broker, identity, recorder, notices, settings.limits.payload_bytes)
     connection.subscribe(recorder.filters)
-    while not (signals.stop or recorder.full or time.monotonic() >= end):
-        connection.poll(0.2, signals.wake)
+    while not (interrupts.stop or recorder.full or time.monotonic() >= end):
+        connection.poll(0.2, interrupts.wake)
         recorder.tick(connection.ready)
     connection.close()
     for line in recorder.finish():

@@ -14,7 +14,7 @@ from edge_runtime.errors import CusumError, printable, suggest
 from edge_runtime.service.state_dir import defaults, is_claimed, leave_request
 from edge_runtime.service.store import FILE_NAME, stored_keys
 
-_PATIENCE = 20.0
+_TIMEOUT = 20.0
 _CAUTION = (
     " A fitted artifact takes the levels that come next as normal, so a fault that is still there may raise"
     " no further alarm. If so, reset again after the repair."
@@ -76,11 +76,11 @@ def _runs(folder: Path) -> bool:
 
 
 def _await_answer(request: Path) -> None:
-    deadline = time.monotonic() + _PATIENCE
+    deadline = time.monotonic() + _TIMEOUT
     while request.exists():
         if time.monotonic() > deadline:
             raise CusumError(
-                f"The service has not answered in {_PATIENCE:.0f} s. The request waits in {request}."
+                f"The service has not answered in {_TIMEOUT:.0f} s. The request waits in {request}."
             )
         time.sleep(0.02)
     if (refusal := request.with_suffix(".refused")).exists():

@@ -8,7 +8,7 @@ import click
 from edge_runtime.commands.options import PATH, BadSetup, broker_options, config_option, configure
 from edge_runtime.config.file import load_plans
 from edge_runtime.errors import CusumError
-from edge_runtime.host.interrupts import Signals
+from edge_runtime.host.interrupts import Interrupts
 from edge_runtime.host.notices import log
 from edge_runtime.service.service import Service, Setup
 from edge_runtime.service.state_dir import claim, default_for
@@ -40,7 +40,7 @@ def command(
         loaded = configure(config, options, {"artifact": artifact, "topic": topic})
         return loaded, load_plans(loaded)
 
-    signals = Signals(reloads=True)
+    interrupts = Interrupts(reloads=True)
     try:
         settings, plans = load()
     except CusumError as error:
@@ -50,4 +50,4 @@ def command(
     names = ", ".join(plan.feed.name for plan in plans)
     log(f"cusum-edge {__version__} runs {names}, with its state in {folder}.")
     log(f"Alarms go to {settings.topics.alarm('+')}.")
-    Service((settings, plans), load, folder).run(signals)
+    Service((settings, plans), load, folder).run(interrupts)

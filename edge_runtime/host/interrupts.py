@@ -5,7 +5,7 @@ import signal
 from contextlib import suppress
 
 
-class Signals:
+class Interrupts:
     """The flags `stop` and, with `reloads`, `reload`. `wake` turns readable with each, to end a `select`."""
 
     def __init__(self, reloads: bool = False) -> None:
@@ -34,3 +34,6 @@ class Signals:
 
     def _on_reload(self, *_: object) -> None:
         self.reload = True
+
+
+Signals = Interrupts

@@ -157,6 +157,11 @@ class Assembler:
         return _checksum(array("d", values), time) in self._rows
 
     @property
+    def latest(self) -> float:
+        """The time of the last reading that was taken."""
+        return self._latest
+
+    @property
     def stamp_of_latest_row(self) -> float | None:
         """None unless the latest sample was a row with the newest time stamp so far."""
         return self._newest if self._newest == self._latest else None

@@ -32,6 +32,7 @@ _MOST_HELD = 256  # rows
 class Clock:
     """The stamps of one sender whose samples are `period` seconds apart, if that is known.
 
+    A `steady` sender reports in each period. Another may rightly be silent for long.
     `newest` is the latest stamp that counts as the present. While `fault` is set, use arrivals instead.
 
     >>> clock = Clock(period=1.0)
@@ -43,11 +44,11 @@ class Clock:
 
     __slots__ = (
         "_arrival", "_calm", "_far", "_held", "_held_messages", "_least", "_mark", "_most", "_paced_at",
-        "_period", "_previous", "_trial_ends", "_varied", "_votes", "fault", "newest",
+        "_period", "_previous", "_steady", "_trial_ends", "_varied", "_votes", "fault", "newest",
     )  # fmt: skip
 
-    def __init__(self, period: float | None, newest: float = -inf) -> None:
-        self._period = period
+    def __init__(self, period: float | None, steady: bool = True, newest: float = -inf) -> None:
+        self._period, self._steady = period, steady
         self._far = max(_FAR_PERIODS * (period or 0), _FAR_SECONDS)
         self._least, self._most = (period / 2, _GAP * period) if period else (1e-6, _FAR_SECONDS)
         self._arrival = self._paced_at = -inf
@@ -145,7 +146,7 @@ class Clock:
                 self.fault, self._votes = "stuck", 0
 
     def _races(self, step: float, wait: float) -> bool:
-        if not self._period:  # all that can be told is a count of milliseconds
+        if not (self._period and self._steady):  # all that can be told is a count of milliseconds
             return self._previous < _UNSET and wait > 0.2 and 500 < step / wait < 2000
         # In a rush, long steps may be the backlog of a slow sensor, unless they are absurdly long.
         telling = wait >= self._period / 4 or step >= 200 * self._period

@@ -1,4 +1,4 @@
-"""Messages go through the service's own router, into a table for each stream."""
+"""Messages go through the service's own router, into a file for each stream."""
 
 import os
 import shutil
@@ -14,8 +14,8 @@ from edge_runtime.errors import CusumError
 from edge_runtime.host.notices import Notices, log
 from edge_runtime.mqtt.connection import Listener
 from edge_runtime.mqtt.topics import escape
+from edge_runtime.recorder.csv_file import CsvFile
 from edge_runtime.recorder.survey import Survey
-from edge_runtime.recorder.table import Table
 from edge_runtime.service.router import Router
 from edge_runtime.times import describe_duration
 
@@ -86,7 +86,7 @@ class Recorder(Listener):
         self._config, self._output, self._notices = config, output, notices
         self._learn, self._only, self._count = learn, only, count
         self._sources = [_Source(settings) for settings in config.monitors]
-        self._tables: dict[tuple[Feed, str], Table] = {}
+        self._files: dict[tuple[Feed, str], CsvFile] = {}
         self._paths: set[Path] = set()
         self._tick_at = 0.0
         self._warn_at: float | None = None  # None until the broker has answered
@@ -99,7 +99,7 @@ class Recorder(Listener):
     @property
     def full(self) -> bool:
         """Whether some stream has its `count`."""
-        return self._count is not None and any(table.rows >= self._count for table in self._tables.values())
+        return self._count is not None and any(file.rows >= self._count for file in self._files.values())
 
     def on_subscribed(self) -> None:
         log(f"Recording {', '.join(self.filters)}. Ctrl-C stops.")
@@ -131,12 +131,12 @@ class Recorder(Listener):
         for source in self._sources:
             if source.has_learnt(now, self._learn):
                 self._end_survey(source)
-        for table in self._tables.values():
+        for file in self._files.values():
             if listening:
-                table.idle(now)
-                if news := table.review(now):
+                file.idle(now)
+                if news := file.review(now):
                     self._notices.say("stale", news, 10)
-            self._write(table)
+            self._write(file)
         if listening and self._warn_at and now >= self._warn_at:
             self._warn_at = inf
             if not self._paths:
@@ -147,17 +147,17 @@ class Recorder(Listener):
         """A line on each file. Raises CusumError if there is none."""
         for source in self._sources:
             self._end_survey(source)
-        for table in self._tables.values():
-            table.consume(table.assembler.flush())
-            self._write(table)
+        for file in self._files.values():
+            file.consume(file.assembler.flush())
+            self._write(file)
         self._notices.summarise(final=True)
         if not self._paths:
             raise CusumError(
                 f"No sample came on {', '.join(self.filters)}, so {self._output} was not written. "
                 + self._why_empty()
             )
-        files = [table.describe() for table in self._tables.values() if table.path]
-        return files + [line for source in self._sources for line in self._config_lines(source)]
+        lines = [file.describe() for file in self._files.values() if file.path]
+        return lines + [line for source in self._sources for line in self._config_lines(source)]
 
     def _why_empty(self) -> str:
         if self._warn_at is None:
@@ -218,29 +218,29 @@ class Recorder(Listener):
         if len(feed.inputs) > 1 and not feed.period:
             log("Each sample waits for every topic. If some are slow, or messages get lost, give a period.")
         config = self._config
-        source.router = Router([feed], config.topics, config.limits.payload_bytes, self._notices, self._table)
+        source.router = Router([feed], config.topics, config.limits.payload_bytes, self._notices, self._file)
         return source.router
 
-    def _table(self, feed: Feed, name: str) -> Table | None:
+    def _file(self, feed: Feed, name: str) -> CsvFile | None:
         if self._only not in (None, name, name.partition(":")[2]):
             return None
-        if (feed, name) not in self._tables:
-            if len(self._tables) >= self._config.limits.streams:
+        if (feed, name) not in self._files:
+            if len(self._files) >= self._config.limits.streams:
                 self._notices.count(
                     "refused_streams", f'"{name}" is past limits.streams, and is not recorded.'
                 )
                 return None
-            self._tables[feed, name] = Table(name, feed, self._notices, self._count)
-        return self._tables[feed, name]
+            self._files[feed, name] = CsvFile(name, feed, self._notices, self._count)
+        return self._files[feed, name]
 
-    def _write(self, table: Table) -> None:
-        if table.rows and not table.path:
-            if _holds_data(path := self._free_path(table.name)):
+    def _write(self, file: CsvFile) -> None:
+        if file.rows and not file.path:
+            if _holds_data(path := self._free_path(file.name)):
                 _keep_a_copy(path)
-            table.begin(path)
-            stream = f" for {table.name}" if ":" in table.name or len(self._sources) > 1 else ""
-            log(f"Writing {table.path}{stream}, with the channels {', '.join(table.feed.channels)}.")
-        table.write()
+            file.begin(path)
+            stream = f" for {file.name}" if ":" in file.name or len(self._sources) > 1 else ""
+            log(f"Writing {file.path}{stream}, with the channels {', '.join(file.feed.channels)}.")
+        file.write()
 
     def _free_path(self, stream: str) -> Path:
         path, label = self._output, escape(stream.replace(":", "-")).replace("%25", "%")[:100]

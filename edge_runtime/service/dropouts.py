@@ -97,13 +97,13 @@ class Dropouts:
         known = dict.fromkeys((*self.fields, *(name[:40] for name in islice(names, LISTED + 1))))
         self.fields = tuple(known)[: LISTED + 1]
 
-    def review(self, samples: int, now: float, patience: float, in_each: bool) -> None:
+    def review(self, samples: int, now: float, timeout: float, in_each: bool) -> None:
         """Bring `dead` and `apart` up to date. `in_each` says that each message should have all channels."""
         if in_each and samples + self._empty >= _MANY_MESSAGES:
             self.dead |= self._never & self.missing if samples else self._never
         for channel in members(self.missing & ~self.dead):
-            self.dead |= self._is_overdue(channel, samples, now, patience) << channel
-        self.apart = bool(self.missing) and self._is_overdue(_ANY, samples, now, patience)
+            self.dead |= self._is_overdue(channel, samples, now, timeout) << channel
+        self.apart = bool(self.missing) and self._is_overdue(_ANY, samples, now, timeout)
 
     def excuse(self, now: float) -> None:
         """Start waiting afresh, as after an outage of our own."""
@@ -127,8 +127,8 @@ class Dropouts:
             dropout.usual, dropout.length, dropout.end = min(length, dropout.length), length, sample
             self.causes.pop(channel, None)
 
-    def _is_overdue(self, channel: int, samples: int, now: float, patience: float) -> bool:
+    def _is_overdue(self, channel: int, samples: int, now: float, timeout: float) -> bool:
         dropout = self._dropouts[channel]
-        lacking, allowed = samples - dropout.first + 1, max(patience, USUAL_PAUSES * dropout.usual)
+        lacking, allowed = samples - dropout.first + 1, max(timeout, USUAL_PAUSES * dropout.usual)
         by_count = lacking >= _FEWEST_SAMPLES and lacking * self._period >= allowed
         return by_count or (lacking > 1 and now - dropout.since >= allowed)

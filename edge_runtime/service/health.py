@@ -7,7 +7,7 @@ from edge_runtime.times import describe_duration
 
 USUAL_PAUSES = 3  # what keeps pausing may stay away for this many times its usual pause
 
-_SILENT_PERIODS, _LEAST_PATIENCE, _PATIENCE_WITHOUT_PERIOD = 5, 10.0, 60.0
+_SILENT_PERIODS, _LEAST_TIMEOUT, _TIMEOUT_WITHOUT_PERIOD = 5, 10.0, 60.0
 _FAR = 2.0  # the factor by which the rate may be off
 _FEW_INTERVALS, _MANY_INTERVALS = 5, 30
 _RUSH = 3.0  # seconds
@@ -25,16 +25,16 @@ class Silence:
     def __init__(self, now: float, feed: Feed) -> None:
         self.stale = False
         self.heard, self._resumed, self._pause, self._usual = now, -inf, 0.0, 0.0
-        self.deadline = now + self.patience(feed)
+        self.deadline = now + self.timeout(feed)
 
-    def patience(self, feed: Feed) -> float:
+    def timeout(self, feed: Feed) -> float:
         """The seconds of silence that are allowed now."""
-        return feed.settings.stale_after or max(_base_patience(feed), USUAL_PAUSES * self._usual)
+        return feed.settings.stale_after or max(_base_timeout(feed), USUAL_PAUSES * self._usual)
 
     def hear(self, now: float, feed: Feed) -> None:
         """A usable sample has come. A pause is usual if it came twice, with less than itself in between."""
         pause = now - self.heard
-        if pause > _base_patience(feed) / 3:
+        if pause > _base_timeout(feed) / 3:
             self._usual = min(pause, self._pause) if self.heard - self._resumed < pause else 0.0
             self._pause, self._resumed = pause, now
         elif now - self._resumed > self._usual:
@@ -44,11 +44,11 @@ class Silence:
 
     def excuse(self, now: float, feed: Feed) -> None:
         """Start waiting afresh, as after an outage of our own."""
-        self.heard, self.deadline = now, now + self.patience(feed)
+        self.heard, self.deadline = now, now + self.timeout(feed)
 
 
-def _base_patience(feed: Feed) -> float:
-    return max(_SILENT_PERIODS * feed.period, _LEAST_PATIENCE) if feed.period else _PATIENCE_WITHOUT_PERIOD
+def _base_timeout(feed: Feed) -> float:
+    return max(_SILENT_PERIODS * feed.period, _LEAST_TIMEOUT) if feed.period else _TIMEOUT_WITHOUT_PERIOD
 
 
 class Pace:

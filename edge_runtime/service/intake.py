@@ -13,6 +13,7 @@ from edge_runtime.ingest.assembly import Sample
 from edge_runtime.ingest.clock import Clock, Row
 from edge_runtime.ingest.reader import Annotated, BatchStamp, Reader, Readings
 
+_MANY_REPEATS = 4  # in a row; fewer are a sender's usual copies, and no cause of a silence
 _FAULTS = {
     "stuck": "stands still while new readings come",
     "racing": "runs far faster than the messages come, as milliseconds since boot would",
@@ -28,8 +29,8 @@ class Intake:
     """
 
     __slots__ = (
-        "_clocks", "_notices", "assembler", "clock_warning", "feed", "hindrance", "last_reading", "name",
-        "units",
+        "_clocks", "_notices", "_repeated", "_repeats", "assembler", "clock_warning", "feed", "hindrance",
+        "last_reading", "name", "units",
     )  # fmt: skip
 
     def __init__(self, name: str, feed: Feed, notices: Notices) -> None:
@@ -37,6 +38,7 @@ class Intake:
         self.last_reading = time.monotonic()
         self.units: dict[int, str] = {}
         self.clock_warning = self.hindrance = ""
+        self._repeats, self._repeated = 0, 0.0  # how many in a row, and after the reading of which time
         self._clocks: dict[int, Clock] = {}  # where channels come apart, each may have a clock of its own
 
     def take(self, readings: Readings, stamp: float | None, arrival: float, reader: Reader) -> None:
@@ -47,7 +49,7 @@ class Intake:
             self._assemble(readings, arrival, False)
             return
         sender = 0 if reader.has_whole_rows or isinstance(readings, tuple) else min(readings)
-        clock = self._clocks.get(sender) or self._clocks.setdefault(sender, Clock(self.feed.period))
+        clock = self._clocks.get(sender) or self._clocks.setdefault(sender, self._new_sender())
         if self.clock_warning or not clock.in_step(stamp, arrival):
             self._take_in_doubt(clock, (readings, stamp), arrival, reader.time_field)
         elif not self._assemble(readings, stamp, type(stamp) is not BatchStamp):
@@ -75,7 +77,7 @@ class Intake:
     def forget_senders(self, newest: float | None = None) -> None:
         """Judge units and clocks afresh. `newest` is the time that the samples so far have reached."""
         self.units, self.clock_warning = {}, ""
-        self._clocks = {0: Clock(self.feed.period, newest or -inf)} if self.assembler.in_turn else {}
+        self._clocks = {0: self._new_sender(newest or -inf)} if self.assembler.in_turn else {}
 
     def consume(self, samples: list[Sample]) -> None:
         """Take the samples that are complete, oldest first."""
@@ -89,6 +91,9 @@ class Intake:
 
     def note_new_clock(self) -> None:
         """The next sample is timed by another clock than the last, so the step between them means nothing."""
+
+    def _new_sender(self, newest: float = -inf) -> Clock:
+        return Clock(self.feed.period, self.feed.has_all_in_each_message, newest)
 
     def _checked(self, readings: dict[int, float]) -> dict[int, float]:
         """A number in another unit is on another scale, so it counts as missing."""
@@ -168,7 +173,9 @@ class Intake:
             )
 
     def _note_repeat(self, field: str) -> None:
-        if not (self.hindrance or self.assembler.min_interval):
+        self._repeats = self._repeats + 1 if self._repeated == self.assembler.latest else 1
+        self._repeated = self.assembler.latest
+        if self._repeats >= _MANY_REPEATS and not (self.hindrance or self.assembler.min_interval):
             self.hindrance = (
                 f'they repeat earlier readings with the same "{field}". If that clock is stuck, set '
                 "time_field = false"

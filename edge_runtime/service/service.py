@@ -8,24 +8,24 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from edge_runtime.artifact.update import update_id
 from edge_runtime.config.feed import Plan
 from edge_runtime.config.file import Config
 from edge_runtime.errors import CusumError, suggest
-from edge_runtime.host.interrupts import Signals
+from edge_runtime.host.interrupts import Interrupts
 from edge_runtime.host.notices import Notices, log
 from edge_runtime.mqtt.connection import Connection, Listener
 from edge_runtime.mqtt.topics import Topics, match
 from edge_runtime.service import session, state_dir, systemd
+from edge_runtime.service.answers import take_updates
 from edge_runtime.service.inbox import Delivery, Inbox
-from edge_runtime.service.publisher import Payload, Publisher, encode
+from edge_runtime.service.publisher import Publisher, encode
 from edge_runtime.service.reports import Reports
 from edge_runtime.service.router import Router
 from edge_runtime.service.sharing import Sharing
-from edge_runtime.service.status import Status, running
+from edge_runtime.service.status import Status
 from edge_runtime.service.store import Store, stored_keys
 from edge_runtime.service.streams import Streams
-from edge_runtime.service.updates import Updates, sequence
+from edge_runtime.service.updates import Updates
 
 _TICK = 0.2  # seconds
 _FAREWELL = 3.0  # seconds that a stopping service gives the broker to acknowledge
@@ -63,15 +63,15 @@ class Service(Listener):
         self.streams.load(self.updates.overlay(plans), raise_again=not last.signed_off)
         self._route()
 
-    def run(self, signals: Signals) -> None:
-        """Until `signals` says stop."""
+    def run(self, interrupts: Interrupts) -> None:
+        """Until `interrupts` says stop."""
         self._requests.serve()
         self.store.commit()
         systemd.notify("READY=1")
-        while not signals.stop:
-            if signals.take_reload():
+        while not interrupts.stop:
+            if interrupts.take_reload():
                 self._reload()
-            self._connection.poll(max(self._tick_at - time.monotonic(), 0), signals.wake)
+            self._connection.poll(max(self._tick_at - time.monotonic(), 0), interrupts.wake)
             if (now := time.monotonic()) >= self._tick_at:
                 self._tick(now)
             self._send()
@@ -130,39 +130,19 @@ class Service(Listener):
             self._inbox.add(topic, payload, retained)
 
     def _update(self, deliveries: list[Delivery]) -> None:
-        """Updates are stored before the one swap, so after a kill the next start finishes it."""
-        before = self._running()
-        deliveries.sort(key=lambda delivery: sequence(delivery[1], self.config))
-        outcomes = [self._accept(message) for _, message in deliveries]
-        if news := {outcome[0] for outcome in outcomes if type(outcome) is tuple and outcome[1]}:
-            self.apply(self.config, self.updates.plans())
-            self.status.show()
-            self.publisher.pump(self._connection)
-            for name in sorted(news):
-                log(f'Accepted an update of "{name}".')
-        for (topic, message), outcome in zip(deliveries, outcomes, strict=True):
-            answer: Payload = {"id": update_id(message), "device": self.config.topics.device}
-            if isinstance(outcome, CusumError):
-                answer |= {"accepted": False, "reason": str(outcome)}
-            else:
-                was, runs = (
-                    [a for a in each if a["name"] == outcome[0]] for each in (before, self._running())
-                )
-                changed = [a["fingerprint"] for a in was] != [a["fingerprint"] for a in runs]
-                answer |= {"accepted": True, "changed": changed, "artifacts": runs}
-            self._connection.publish(f"{topic.removesuffix('update')}answer", encode(answer), False)
+        for topic, answer in take_updates(deliveries, self.updates, self.config, self._swap):
+            self._update_problem = "" if answer["accepted"] else f"An update was refused. {answer['reason']}"
+            if self._update_problem:
+                self.notices.count("refused_updates", self._update_problem)
+            self._connection.publish(topic, encode(answer), False)
 
-    def _accept(self, message: bytes) -> tuple[str, bool] | CusumError:
-        try:
-            self._update_problem = ""
-            return self.updates.accept(message, self.config)
-        except CusumError as error:
-            self._update_problem = f"An update was refused. {error}"
-            self.notices.count("refused_updates", self._update_problem)
-            return error
-
-    def _running(self) -> list[Payload]:
-        return list(map(running, self.streams.plans.values()))
+    def _swap(self, plans: list[Plan], names: list[str]) -> None:
+        self._update_problem = ""
+        self.apply(self.config, plans)
+        self.status.show()
+        self.publisher.pump(self._connection)  # so that the status is up to date before the answer goes
+        for name in names:
+            log(f'Accepted an update of "{name}".')
 
     def _tick(self, now: float) -> None:
         self._tick_at = now + _TICK

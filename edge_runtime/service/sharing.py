@@ -4,7 +4,7 @@ Nothing here may cost an alarm. So a batch is sent at QoS 0, is never stored, an
 """
 
 from array import array
-from collections import deque
+from collections import OrderedDict, deque
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -40,7 +40,7 @@ class Sharing:
 
     def __init__(self, topics: Topics, notices: Notices) -> None:
         self.topics, self._notices = topics, notices
-        self._open: dict[str, _Open] = {}  # by stream, oldest first
+        self._open: OrderedDict[str, _Open] = OrderedDict()  # by stream, oldest first
         self._closed: deque[tuple[str, bytes, int]] = deque()  # topic, payload, number of samples
         self._open_bytes = self._closed_bytes = 0
         self._allowance, self._now = _EXPECTATIONS, 0.0

@@ -143,12 +143,12 @@ class Stream(Intake):
             silence.hear(now, feed)
         elif listening and now >= silence.deadline:
             silence.stale = True
-        patience, period = silence.patience(feed), self.plan.artifact.sample_period
-        dropouts.review(monitor.samples, now, patience, feed.has_all_in_each_message)
+        timeout, period = silence.timeout(feed), self.plan.artifact.sample_period
+        dropouts.review(monitor.samples, now, timeout, feed.has_all_in_each_message)
         rate = self._pace.review(period) if period else None
         if silence.stale:
             self.verdict = verdict.of_silence(
-                monitor, feed, dropouts, patience, self._absent(), self.hindrance
+                monitor, feed, dropouts, timeout, self._absent(), self.hindrance
             )
         else:
             self.verdict = verdict.of_samples(monitor, feed, dropouts, self._pace.is_slow)

@@ -19,7 +19,7 @@ def test_regular_pauses_are_learnt_but_outages_are_not(feed):
         batches.hear(now, feed)
     for now in (1000, *range(1001, 5000), 6000):
         outages.hear(now, feed)
-    assert (batches.patience(feed), outages.patience(feed)) == (pytest.approx(89.4), 10)
+    assert (batches.timeout(feed), outages.timeout(feed)) == (pytest.approx(89.4), 10)
 
 
 def test_neither_an_outage_nor_the_rush_after_it_is_a_wrong_rate():

@@ -100,6 +100,12 @@ def test_a_clock_that_is_set_back_for_good_loses_no_sample(simulate, every, coun
     assert service.payloads[0]["time"] == "2026-03-01T10:00:02Z"
 
 
+def test_a_backlog_of_rare_reports_is_not_taken_for_a_racing_clock(simulate):
+    service = simulate(monitor='hold = "10min"')
+    service.send(*rows(12.5, START, 9, step=300), every=0.001)
+    assert service.warnings == "" and service.state["samples"] == 2401
+
+
 def test_one_stamp_from_the_future_costs_no_row(simulate):
     service = simulate()
     service.send(*rows(12.5, START, 5), *rows(12.5, 2 * START, 1), *rows(14, START + 6, 3))
@@ -133,7 +139,7 @@ def test_channels_whose_clocks_never_meet_say_so(simulate):
 def test_a_sleeping_device_gives_a_sample_a_wake_and_is_never_stale(simulate, tmp_path, stamped):
     times = np.add.outer(300 * np.arange(700), [0, 0.4, 0.8, 1.2])
     temps = 20 + 3 * np.sin(2 * np.pi * times / 86400) + RNG.normal(0, 0.03, times.shape)
-    artifact = fitted(tmp_path, times[:600, 0], temp=temps[:600, 0])
+    artifact = fitted(tmp_path, times[:600].ravel(), temp=temps[:600].ravel())
     assert artifact.sample_period == 300
     service, temps[680:] = simulate(artifact), temps[680:] + 10
     for wake in temps[600:]:

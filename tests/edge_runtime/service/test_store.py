@@ -1,8 +1,12 @@
 """fixtures/state-v1 was left by a killed service. Every later release must go on from it."""
 
+import json
 import random
 import shutil
 from pathlib import Path
+
+import numpy as np
+import pytest
 
 from edge_runtime.artifact.file import load
 from edge_runtime.host.notices import Notices
@@ -40,3 +44,23 @@ def test_a_damaged_file_gives_true_rows_or_none_and_can_be_written_again(tmp_pat
         store.put("meta", "new", lambda: b"row")
         store.commit(urgent=True)
         assert store.problem or dict(store.rows("meta"))["new"] == b"row"
+
+
+@pytest.mark.parametrize("name", ["state-v1-fitted"])
+def test_an_open_incident_of_a_fitted_artifact_survives_an_upgrade(simulate, capsys, name):
+    """The store is of a service that was stopped after the first 130 of these samples."""
+    stored = FIXTURE.with_name("v1")
+    artifact, rows = load(stored / "pump.cusum"), np.loadtxt(stored / "samples.csv", delimiter=",").tolist()
+    service = simulate(artifact, 'topic = "plant/+/pump"')
+    shutil.copy(stored / "pump.cusum", service.folder)
+    shutil.copytree(FIXTURE.with_name(name), service.folder / "state", dirs_exist_ok=True)
+    service.start()
+    assert service.state["state"] == "alarm" and service.state["summary"]
+    for number, row in enumerate(rows[130:], 130):
+        message = {"time": 1772359200 + number, **dict(zip(artifact.channels, row, strict=True))}
+        service.send(message, topic="plant/p1/pump")
+        if number == 131:
+            service.restart()  # from the rows that this version writes
+    unbroken = [(event, sample) for event, _, sample, _ in json.loads((stored / "pump.json").read_text())]
+    assert [event for event in service.events if event[1] > 130] == unbroken[1:]
+    assert "corrupt" not in capsys.readouterr().err

@@ -20,7 +20,7 @@ from edge_runtime.times import describe_duration, rfc3339
 _TIMED = 2000  # rows, from which the period is found
 
 
-class Table(Intake):
+class CsvFile(Intake):
     """At `most` this many rows, which wait in memory until `write`. There is no file until there is a row."""
 
     __slots__ = ("_lines", "_most", "_times", "_told", "path", "rows", "silence")
@@ -73,7 +73,7 @@ class Table(Intake):
         if was_stale or not self.path or now < self.silence.deadline:
             return None
         self.silence.stale = True
-        wait = describe_duration(self.silence.patience(self.feed))
+        wait = describe_duration(self.silence.timeout(self.feed))
         cause = f" Messages came, but {self.hindrance}." if self.hindrance else ""
         return f"warning: {self.path} has had no sample for {wait}.{cause}"
 
