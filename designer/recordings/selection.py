@@ -1,6 +1,5 @@
 """The rows that the user picked, and a sentence on what they hold."""
 
-
 import numpy as np
 import pyarrow as pa
 

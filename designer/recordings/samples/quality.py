@@ -48,21 +48,20 @@ def quality_columns(table: pa.Table, places: Sequence[int]) -> dict[int, list[in
     marked |= {place for place in places if _speaks_of_quality(table[place])}
     readings = [place for place in places if place not in marked]
     by_stem = {_stem(names[place]): place for place in reversed(readings)} if marked else {}
-    bare = [place for place in marked if not _stem(names[place])]
+    uses = Counter(names)
     judged = {}
     for place in sorted(marked):
-        stem, named = _stem(names[place]), bool(set(words(names[place])) & _QUALITY)
+        name, stem = names[place], _stem(names[place])
         evident = _speaks_of_quality(table[place], codes=True)
-        beside = [place - 1] if place - 1 in by_stem.values() else []
-        if stem and stem in by_stem and (evident or (named and _holds_codes(table[place], names[place]))):
+        coded = bool(set(words(name)) & _QUALITY) and _holds_codes(table[place], name)
+        one_for_each = (
+            place - 1 not in marked and place - 1 in places and (len(marked) > 1 or len(readings) == 1)
+        )
+        if stem and stem in by_stem and (evident or coded):
             judged[place] = [by_stem[stem]]
-        elif (
-            beside
-            and (evident or (named and not stem and len(bare) > 1))
-            and (len(marked) > 1 or len(readings) == 1)
-        ):
-            judged[place] = beside
-        elif evident and is_quality_name(names[place]):
+        elif one_for_each and (evident or (coded and not stem and uses[name] > 1)):
+            judged[place] = [place - 1]
+        elif evident and is_quality_name(name):
             judged[place] = readings
     return judged
 

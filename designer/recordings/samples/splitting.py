@@ -87,7 +87,9 @@ def splitting_column(
 
 def _holds_few_integers(column: pa.ChunkedArray) -> bool:
     cells = sample(column if is_text(column) else column[:1000].cast(pa.string()), 15)
-    return bool(cells) and all(cell.removesuffix(".0").isdecimal() for cell in cells)
+    return (
+        bool(cells) and not column.null_count and all(cell.removesuffix(".0").isdecimal() for cell in cells)
+    )
 
 
 def _some_rows(times: Array, among: Indices | None) -> Indices:
@@ -147,7 +149,8 @@ class _Evidence:
         share_times = np.mean(self._steps == 0) > 0.3 and np.mean(steps[within] == 0) < 0.05
         if share_times:
             return column.is_text or column.named or own_levels()
-        if column.describes or total - sizes.max() < 3:
+        fewest = 3 if column.names_machine and column.is_text else 8  # fewer rows may keep a pace by chance
+        if column.describes or total - sizes.max() < fewest:
             return False
         each = np.split(steps, np.cumsum(sizes)[:-1] - 1)
         paced = sum(

@@ -104,7 +104,7 @@ def _best(rows: list[Row], block: _Block) -> Row | None:
     for row in reversed(rows):
         settled = best is not None and _is_complete(best, block)
         if not row.could_be_names():
-            if settled:
+            if settled or (best and len(_over_data(best, block)) == needed):
                 break
             continue
         covers = 2 * len(row.cells) > needed and 2 * len(_over_data(row, block)) >= needed
@@ -117,9 +117,12 @@ def _explains_more(upper: Row, best: Row, block: _Block, settled: bool) -> bool:
     timed, best_timed = _names_time(upper, block), _names_time(best, block)
     if upper.extent > max(best.extent, len(block.kinds)) and settled and timed <= best_timed:
         return False  # it is about something else: the station, or another table
-    if _holds_units(best, block) and not _holds_units(upper, block) and timed >= best_timed:
-        return True
-    if _holds_units(upper, block) and not _holds_units(best, block):
+    units, best_units = _holds_units(upper, block), _holds_units(best, block)
+    if best_units and not units and upper.end == best.start:
+        as_full = len(_over_data(upper, block)) >= len(_over_data(best, block))
+        if timed > best_timed or (timed == best_timed and as_full):
+            return True
+    if units and not best_units and timed <= best_timed:
         return False
     return _merit(upper, block) > _merit(best, block)
 
@@ -130,7 +133,8 @@ def _merit(row: Row, block: _Block) -> tuple[int, bool, int]:
 
 
 def _over_data(row: Row, block: _Block) -> list[str]:
-    return [cell for cell, kind in zip(row.cells, block.kinds, strict=False) if cell and kind != EMPTY]
+    cells = zip(row.cells, block.kinds, strict=False)
+    return [cell for cell, kind in cells if cell not in ("", "-") and kind != EMPTY]
 
 
 def _names_time(row: Row, block: _Block) -> bool:

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from designer.recordings.names import find, require, time_rank
+from designer.recordings.names import find, require, surely_time, time_rank
 from designer.recordings.numbers import NumberReader
 from designer.recordings.options import ReadOptions
 from designer.recordings.recording import Indices, count, quote
@@ -100,7 +100,8 @@ def _best(reader: NumberReader, rows: Indices, channels: tuple[str, ...]) -> Tim
         if found and best is None:
             best = found
         elif found and best and _is_better(found.stamps, best.stamps):
-            spare = () if best.stamps.dated else best.places  # a second clock is no channel
+            # A second clock is no channel.
+            spare = tuple(place for place in best.places if surely_time(reader.table.field(place).name))
             best = replace(found, spare=spare)
         if best and _is_strong(best.stamps):
             return best
@@ -114,12 +115,16 @@ def _best(reader: NumberReader, rows: Indices, channels: tuple[str, ...]) -> Tim
 def _attempts(
     reader: NumberReader, rows: Indices, channels: tuple[str, ...]
 ) -> Iterator[Callable[[], TimeColumn | None]]:
-    """A clock comes last, since a column of dates takes it along."""
+    """A clock comes after a date, which takes it along."""
     names, parts = reader.table.column_names, TimeParts(reader)
     known = {*channels, TITLE_COLUMN}
     ranks = {place: time_rank(name) for place, name in enumerate(names) if name not in known}
-    clocks = [place for place, rank in ranks.items() if rank is not None and parts.is_clock(place)]
-    for place in sorted(ranks, key=lambda place: (place in clocks, ranks[place] is None, ranks[place])):
+
+    def turn(place: int) -> tuple[bool, bool, bool, int]:
+        sure = surely_time(names[place])
+        return ranks[place] is None, not sure, sure and parts.is_clock(place), ranks[place] or 0
+
+    for place in sorted(ranks, key=turn):
         yield partial(read_column, reader, parts, place, rows, insist=False)
     yield partial(read_calendar, reader, parts)
 

@@ -1,6 +1,5 @@
 """Numbers that are a part of a time, such as 930 for half past nine, written out as the text of a stamp."""
 
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc

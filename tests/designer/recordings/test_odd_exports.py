@@ -60,6 +60,9 @@ def test_milliseconds_in_a_column_of_their_own_tell_rows_apart():
         ("Time,Hour,ms,A", T + ",{t.hour},{n},{a}", ("Hour", "ms", "A")),
         ("Date,Hour,Min,Max", "{t:%F},{t.hour},{whole},{b}", ("Min", "Max")),
         ("Time,Air Quality,Q,Pump,Pump Q", T + ",{n},{a},{a},{b}", ("Air Quality", "Q", "Pump", "Pump Q")),
+        ("Time,V,Q,state,Quality", T + ",{a},1,{b},{n}", ("V", "Q", "state", "Quality")),
+        ("Site,North\nExported,2026-04-01\nWhen,rpm,Day", T + ",{a},{b}", ("rpm", "Day")),
+        ("Time,kW\n,-", T + ",{a}", ("kW",)),
         ("Time,Pump,Pump Status", T + ",{a},on", ("Pump", "Pump Status")),
     ],
 )
