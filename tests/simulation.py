@@ -36,11 +36,11 @@ def volts(*watched, channels=("volt", "temp"), **changes):
     )
 
 
-def fitted(folder, times, when=(), **columns):
-    """What `fit --every 30d` makes of these columns."""
+def fitted(folder, times, options=None, **columns):
+    """What `fit --every 30d` makes of these columns, with any further `options`."""
     table = np.column_stack([START - 1e7 + np.asarray(times), *columns.values()])
     np.savetxt(folder / "healthy.csv", table, "%.4f", ",", header=",".join(["time", *columns]), comments="")
-    fit([folder / "healthy.csv"], folder / "pump.toml", every="30d", **({"when": when} if when else {}))
+    fit([folder / "healthy.csv"], folder / "pump.toml", every="30d", **options or {})
     return compile_spec(folder / "pump.toml").artifact
 
 

@@ -5,6 +5,7 @@ Stamps decide what is a repeat, what is a gap and what is news, so a bad clock c
 - Stamps that stand still while differing messages come a period apart are *stuck*, or count from a waking.
 - Stamps that run far faster than messages come are *racing*: they have another unit, such as milliseconds
   since boot. For both faults the arrival is used instead.
+- A stamp that leaps ahead, in a message that came on time, is the clock's doing and no gap in the samples.
 - Rows far older than the newest are held back. If a current row follows, they were back-filled, and are
   dropped. If none does, the clock was set back, and they are taken a little late.
 
@@ -34,6 +35,7 @@ class Clock:
 
     A `steady` sender reports in each period. Another may rightly be silent for long.
     `newest` is the latest stamp that counts as the present. While `fault` is set, use arrivals instead.
+    `leapt` says that the row which `admit` has just given only seems to follow a gap.
 
     >>> clock = Clock(period=1.0)
     >>> for second, reading in enumerate([20.0, 20.5, 20.0, 19.5, 20.0]):
@@ -44,7 +46,8 @@ class Clock:
 
     __slots__ = (
         "_arrival", "_calm", "_far", "_held", "_held_messages", "_least", "_mark", "_most", "_paced_at",
-        "_period", "_previous", "_steady", "_trial_ends", "_varied", "_votes", "fault", "newest",
+        "_period", "_previous", "_steady", "_taken", "_trial_ends", "_varied", "_votes", "fault", "leapt",
+        "newest",
     )  # fmt: skip
 
     def __init__(self, period: float | None, steady: bool = True, newest: float = -inf) -> None:
@@ -54,6 +57,8 @@ class Clock:
         self._arrival = self._paced_at = -inf
         self.newest = self._previous = newest
         self.fault: Fault | None = None
+        self.leapt = False
+        self._taken: tuple[float, float] | None = None  # the last new stamp that passed, and its arrival
         self._calm = False  # whether nothing is in doubt, so that the shortcut will do
         self._votes = 0  # steps that speak for a fault, or during one, for its end
         self._mark: int | None = None  # of the last readings whose stamp did not advance
@@ -84,24 +89,36 @@ class Clock:
         """The rows to take now, oldest first: this one, none, or this one after some that were held."""
         old, row = self.is_old(stamp), (readings, stamp)
         previous, wait = self._previous, arrival - self._arrival
-        self._previous, self._arrival, self._calm = stamp, arrival, False
+        taken = (previous, self._arrival) if self._calm or not self._taken else self._taken
+        self._previous, self._arrival, self._calm, self._taken, self.leapt = (
+            stamp,
+            arrival,
+            False,
+            taken,
+            False,
+        )
         if self.fault:
             return [] if self._repeats_or_recovers(readings, stamp - previous, wait) else [row]
         if old:
             return self._hold(row, wait)
+        step, waited = stamp - taken[0], arrival - taken[1]
+        if step:
+            self._taken = stamp, arrival
+            self.leapt = bool(self._period) and self._least <= waited <= self._most < step
         if stamp < _UNSET <= self.newest or self.newest == -inf:
             return [*self._release(), row]
         self._held = None
         if stamp - self.newest < self._least:
             self._note_standstill(readings, stamp - previous)
             return [row]
-        self._votes = self._votes + 1 if self._races(stamp - max(previous, self.newest), wait) else 0
+        if step:
+            self._votes = self._votes + 1 if self._races(step, waited) else 0
         self._varied, self._mark, self._paced_at = False, None, arrival
         # One stamp from the far future must not make all later rows old, so a leap needs a second witness.
         if stamp - self.newest <= max(wait, 0) + self._far:
             self.newest, self._calm = stamp, not self._votes
-        elif self.newest < previous <= stamp:
-            self.newest = previous
+        elif self.newest < taken[0] < stamp:
+            self.newest = taken[0]
         if self._votes >= _CONVICTION:
             self.fault, self._votes = "racing", 0
         return [row]
@@ -113,6 +130,7 @@ class Clock:
 
     def _believe(self, stamp: float) -> None:
         self.newest, self.fault, self._held = stamp, None, None
+        self._taken = stamp, self._arrival
         self._votes, self._mark, self._varied = 0, None, False
 
     def _hold(self, row: Row, wait: float) -> list[Row]:

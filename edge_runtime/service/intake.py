@@ -29,8 +29,8 @@ class Intake:
     """
 
     __slots__ = (
-        "_clocks", "_notices", "_repeated", "_repeats", "assembler", "clock_warning", "feed", "hindrance",
-        "last_reading", "name", "units",
+        "_clocks", "_notices", "_repeated", "_repeats", "_stamped", "assembler", "clock_warning", "feed",
+        "hindrance", "last_reading", "name", "units",
     )  # fmt: skip
 
     def __init__(self, name: str, feed: Feed, notices: Notices) -> None:
@@ -38,6 +38,7 @@ class Intake:
         self.last_reading = time.monotonic()
         self.units: dict[int, str] = {}
         self.clock_warning = self.hindrance = ""
+        self._stamped: bool | None = None  # whether the last readings had a time stamp
         self._repeats, self._repeated = 0, 0.0  # how many in a row, and after the reading of which time
         self._clocks: dict[int, Clock] = {}  # where channels come apart, each may have a clock of its own
 
@@ -45,6 +46,10 @@ class Intake:
         """The `readings` that `reader` found in one record. Times are epoch seconds."""
         if isinstance(readings, dict):
             readings = self._checked(readings)
+        if (stamp is not None) is not self._stamped:
+            if self._stamped is not None and reader.has_whole_rows:
+                self.note_leap()
+            self._stamped = stamp is not None
         if stamp is None:
             self._assemble(readings, arrival, False)
             return
@@ -89,8 +94,11 @@ class Intake:
     def note_partial(self, reader: Reader, payload: bytes, empty: bool) -> None:
         """A payload lacked some of the channels that `reader` looks for, or if `empty`, all."""
 
+    def note_leap(self) -> None:
+        """The step in time from the last sample to the next is a clock's doing, and no gap."""
+
     def note_new_clock(self) -> None:
-        """The next sample is timed by another clock than the last, so the step between them means nothing."""
+        """From now on samples are timed by another clock, so their rate so far means nothing."""
 
     def _new_sender(self, newest: float = -inf) -> Clock:
         return Clock(self.feed.period, self.feed.has_all_in_each_message, newest)
@@ -134,6 +142,8 @@ class Intake:
             self._note_old(field, first=not clock.holding)
         rows = clock.admit(readings, stamp, arrival)
         self._review_clocks(field)
+        if clock.leapt:
+            self.note_leap()
         if not (rows or old):
             self.assembler.repeats += 1
         elif self.clock_warning:  # readings meet only if all are timed alike, so one bad clock counts for all
@@ -154,6 +164,7 @@ class Intake:
         fault = next((clock.fault for clock in self._clocks.values() if clock.fault), None)
         if bool(fault) != bool(self.clock_warning):
             self.consume(self.assembler.flush())
+            self.note_leap()
             self.note_new_clock()
             self.clock_warning = ""
             if fault:

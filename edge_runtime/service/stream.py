@@ -45,7 +45,7 @@ class Stream(Intake):
     """
 
     __slots__ = (
-        "_dropouts", "_emit", "_heard", "_incident", "_new_clock", "_news_since", "_pace", "_superseded",
+        "_dropouts", "_emit", "_heard", "_incident", "_leapt", "_news_since", "_pace", "_superseded",
         "_time", "_unfamiliar_since", "_wakes", "_wants_fields", "counted", "logged", "monitor", "plan",
         "published", "raised", "saved", "sharing", "silence", "troubles", "verdict",
     )  # fmt: skip
@@ -76,7 +76,7 @@ class Stream(Intake):
         self._time: float | None = None
         self._news_since: float | None = None  # the time of the first sample since the last review
         self._unfamiliar_since: float | None = None
-        self._heard = self._new_clock = False
+        self._heard = self._leapt = False
         self._wants_fields = True
 
     def consume(self, samples: list[Sample]) -> None:
@@ -97,8 +97,8 @@ class Stream(Intake):
             else:
                 values = self._note_missing(values)
             fill(*values)
-            if self._new_clock:  # without a time, the Monitor takes the sample to follow on the last
-                self._new_clock, event = False, monitor.update(row)
+            if self._leapt:  # without a time, the Monitor takes the sample to follow on the last
+                self._leapt, event = False, monitor.update(row)
             else:
                 event = monitor.update(row, moment)
             if self.sharing:
@@ -116,8 +116,11 @@ class Stream(Intake):
         if empty and not self.hindrance:
             self.hindrance = "they hold none of the channels"
 
+    def note_leap(self) -> None:
+        self._leapt = True
+
     def note_new_clock(self) -> None:
-        self._new_clock, self._pace = True, Pace()
+        self._pace = Pace()
 
     def reset(self) -> None:
         """Close any incident, and learn levels, units and clocks again."""
@@ -271,7 +274,7 @@ class Stream(Intake):
         return dropouts.dead | self.assembler.awaited
 
     def _on_event(self, event: Event, moment: float) -> None:
-        if event.time is None or event.onset_time is None:  # at a change of clock
+        if event.time is None or event.onset_time is None:  # at a leap of the clock
             event = replace(event, time=moment, onset_time=event.onset_time or moment)
         if event.superseded:
             self._superseded = event

@@ -60,10 +60,20 @@ def test_milliseconds_since_boot_are_noticed_and_a_jump_is_raised(simulate, leve
     assert 'The time in "time" runs far faster' in service.warnings
 
 
-def test_a_jump_at_the_moment_that_the_clock_is_given_up_is_raised(simulate, level):
-    for jump in range(121, 128):
+@pytest.mark.parametrize(
+    "stamp",
+    [lambda n: 1e9, lambda n: 1e9 + 1000 * n, lambda n: 1e9 + 3600 + n, lambda n: "noon"],
+    ids=["sticks", "races", "leaps", "is garbled"],
+)
+def test_a_jump_is_raised_even_as_the_clock_goes_wrong(simulate, level, stamp):
+    for jump in range(120, 126):
         service, values = simulate(level), drift(135, np.random.default_rng(1)) + 3 * (np.arange(135) >= jump)
-        service.send(*[{"level": v, "time": 1e9 + min(n, 120)} for n, v in enumerate(values)])
+        service.send(
+            *[
+                {"level": v, "time": 1e9 + n - 120 if n < 120 else stamp(n - 120)}
+                for n, v in enumerate(values)
+            ]
+        )
         assert service.payloads[0]["time"] and service.payloads[0]["onset_time"]
 
 
