@@ -113,6 +113,8 @@ def with_afternoons(seconds: Array) -> Array | None:
     Such a clock shows 1:00 to 12:59 only, and goes from 12:59 to 1:00 on one date. Counted on from its first
     row, in the morning or else in the afternoon, it must reach each row's own date.
     """
+    if (seconds[:: len(seconds) // 1000 + 1] % DAY >= 13 * 3600).any():  # a quick look settles most
+        return None
     known = np.isfinite(seconds)
     days, clock = np.divmod(seconds[known], DAY)
     if not len(clock) or clock.min() < 3600 or clock.max() >= 13 * 3600:
