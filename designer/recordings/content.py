@@ -112,8 +112,9 @@ def _recode(content: bytes, encoding: str, errors: str = "strict") -> bytes:
             result.write(text.replace("\ufeff", "").encode())
     except UnicodeError as error:
         bad = f" (byte 0x{error.object[error.start]:02x})" if isinstance(error, UnicodeDecodeError) else ""
+        tried = "UTF-8 or cp1252" if encoding == "cp1252" else encoding
         raise CusumError(
-            f"the file is not {encoding} text{bad}. Name its encoding with --encoding, such as cp1251, "
-            "or export it as CSV in UTF-8."
+            f"the file is not {tried} text{bad}. Name its encoding with --encoding, such as cp1251 "
+            "or shift_jis, or export it as CSV in UTF-8."
         ) from error
     return result.getvalue()

@@ -123,6 +123,8 @@ def _parse(body: pa.Buffer, layout: Layout) -> tuple[pa.Table, list[csv.InvalidR
                 f"over {MAX_UNEVEN_ROWS:,} rows have another number of cells than the first ones, such as "
                 f"{quote(uneven[0].text)}. Export every row in full, or check --separator."
             ) from error
+        if "straddl" in str(error):  # Arrow's word for a row that outgrows a block
+            raise CusumError("a cell runs on for megabytes. Look for a quote left open.") from error
         raise CusumError(f"the table cannot be read: {quote(error)}. Look for a quote left open.") from error
     absent = [pa.chunked_array([pa.nulls(len(table), pa.string())])] * (width - usual)
     return pa.table([*table.columns[:width], *absent], keys[:width]), uneven

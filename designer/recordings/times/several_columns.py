@@ -146,7 +146,8 @@ class TimeParts:
             values = self._numbers(self._roles[role])
             if values is None or not 0 <= np.nanmin(values) <= np.nanmax(values) * size <= whole:
                 continue
-            beside = self._roles[role] == places[-1] + 1
+            # A duration may be called ms too, so it must stand beside the time, unless an hour leads to it.
+            beside = abs(self._roles[role] - places[-1]) == 1 or self._roles.get("hour") in places
             if self._named or (
                 beside and ((len(places) > 1 and _constant(values)) or _has_ties(stamps.seconds))
             ):

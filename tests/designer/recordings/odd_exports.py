@@ -97,6 +97,7 @@ PLAIN_NAMES = {
         for head, cells in [
             ("Jahr;Monat;Tag;Stunde;Minute", "{t.year};{t.month};{t.day};{t.hour};{t.minute}"),
             ("DD;MM;YY;hh;mm;ss", "{t:%d;%m;%y;%H;%M;%S}"),
+            ("Minute;Hour;Day;Month;Year", "{t:%M;%H;%d;%m;%Y}"),
             ("YEAR;MO;DY;HR;MN", "{t:%Y;%m;%d;%H;%M}"),
             ("Year;Month;Day;Time", "{t:%Y;%b;%d;%H:%M}"),
             ("Year;DOY;HHMM", "{t:%Y;%j};{hhmm}"),
