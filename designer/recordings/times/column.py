@@ -90,6 +90,7 @@ def _from_numbers(reader: NumberReader, place: int, rows: Indices, sure: bool) -
     values = NumberReader(reader.table, reader.options, Notes()).read(name, column, rows)
     if values is None:
         return None
+    values = np.where(np.abs(values) < 1e20, values, np.nan)  # no clock counts further, even in ns
     nothing = Stamps(np.full(len(values), np.nan), np.zeros(len(values), bool))
     if not np.isfinite(values).any():
         return nothing
