@@ -8,14 +8,15 @@ from trials.debian import CHECKOUT, CONTAINER, PROJECT, PYTHONS, debian, pip, ru
 
 # The oldest that pyproject.toml allows, of those that have a wheel for Python 3.11.
 OLDEST = ["numpy==1.24.0", "msgpack==1.0.5", "paho-mqtt==2.1.0", "click==8.1.0", "cryptography==42.0.0"]
+OLDEST += ["pyarrow==15.0.0"]  # for the tests only; the newest refuses that NumPy, but does not tell pip
 
 
 @pytest.mark.parametrize(("suite", "pins"), [("bookworm", OLDEST), ("trixie", [])], ids=["oldest", "newest"])
 def test_the_device_works(suite, pins):
     extras = PROJECT["project"]["optional-dependencies"]
-    # The tests also use the designer, but not the demo's broker, which rules out the oldest packages.
+    # The tests also use the designer, but not the console, whose Flask rules out the oldest click.
     needs = [*PROJECT["project"]["dependencies"], *extras["designer"], *extras["test"], *pins]
-    needs = [need for need in needs if not need.startswith("amqtt")]
+    needs = [need for need in needs if not need.startswith("flask")]
     packages = [
         "python3",
         "mosquitto",
