@@ -38,7 +38,7 @@ class Deploys:
         self._ledger.check_spec(lesson)
         tried_before = not specs.unchanged(spec, folder / "before")
         try:
-            specs.swap(spec, folder / "before", folder / "after")
+            specs.install(spec, folder / "after")
             answers = self._send(lesson, undo=False)
         except CusumError as error:
             problem = str(error)
@@ -48,7 +48,7 @@ class Deploys:
         elif tried_before:  # devices may have it from then
             self._ledger.move(lesson, "interrupted", answers=_plain(answers), problem=problem)
         else:
-            specs.swap(spec, folder / "after", folder / "before")
+            specs.restore(spec, folder / "before", folder / "after")
             self._ledger.move(lesson, "ready", devices=[], answers=_plain(answers), problem=problem)
 
     def _undo(self, lesson: Lesson) -> None:
@@ -65,7 +65,7 @@ class Deploys:
             )
             self._ledger.move(lesson, "deployed", devices=left, answers=_plain(answers), problem=problem)
         else:
-            specs.swap(spec, folder / "after", folder / "before")
+            specs.restore(spec, folder / "before", folder / "after")
             self._ledger.move(lesson, "undone", answers=_plain(answers))
 
     def _send(self, lesson: Lesson, undo: bool) -> list[Answer]:

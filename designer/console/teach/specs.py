@@ -68,7 +68,7 @@ def _read_head(path: Path, changed: int, size: int) -> _Head | None:
         return None
     if "channels" not in table and "normal" not in table:  # a device's config, or anything else
         return None
-    return _Head(table.get("name"), "normal" not in table)
+    return _Head(table.get("name"), "filter" in table)
 
 
 def own_files(spec: Path) -> list[str]:
@@ -94,14 +94,19 @@ def unchanged(spec: Path, *versions: Path) -> bool:
     return all(_content(spec.parent / name) in [_content(v / name) for v in versions] for name in names)
 
 
-def swap(spec: Path, old: Path, new: Path) -> None:
-    """Put the files of the folder `new` beside `spec`, in place of those of `old`. Raises CusumError."""
-    for path in sorted(new.iterdir(), key=lambda path: path.name == spec.name):  # the spec itself goes last
+def install(spec: Path, version: Path) -> None:
+    """Put the files of the folder `version` beside `spec`. Raises CusumError."""
+    for path in sorted(version.iterdir(), key=lambda path: path.name == spec.name):  # the spec goes last
         if _content(spec.parent / path.name) != (content := path.read_bytes()):
             write_atomically(spec.parent / path.name, content)
-    for path in old.iterdir():
-        if not (new / path.name).exists():
-            (spec.parent / path.name).unlink(missing_ok=True)
+
+
+def restore(spec: Path, before: Path, after: Path) -> None:
+    """Go back to the files of `before`, and remove any that only `after` has brought."""
+    install(spec, before)
+    for path in after.iterdir():
+        if not (before / path.name).exists() and (spec.parent / path.name).exists():
+            (spec.parent / path.name).unlink()
 
 
 def _content(path: Path) -> bytes | None:
