@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from designer.calibration.time_series import runs
 from designer.progress import stage
 from designer.recordings import ReadOptions, Recording, read_recording
-from designer.recordings.recording import quote, quote_all
+from designer.recordings.recording import quote_all
 from edge_runtime import Artifact, Event, Monitor, load
 from edge_runtime.arrays import Array
+from edge_runtime.detect.monitor import Trace
 from edge_runtime.times import describe_duration
 
 _BLOCK = 50_000  # samples between steps of the progress bar
@@ -20,6 +22,8 @@ _SAME_PERIOD = 1.2  # periods within this ratio pass for equal
 
 @dataclass(frozen=True, eq=False)
 class Replay:
+    """What `replay` found."""
+
     artifact: Artifact
     recording: Recording
     events: tuple[Event, ...]  # `sample` and `onset_sample` are the recording's row numbers
@@ -45,30 +49,40 @@ def replay(
     restart: bool = False,
     options: ReadOptions = ReadOptions(),  # noqa: B008 (it is frozen)
 ) -> Replay:
-    """With `restart`, every statistic is zeroed after each `raised`, and nothing is `cleared`."""
+    """The alarms that an artifact would have raised on a recording.
+
+    Args:
+        artifact: Loaded, or the path of its file.
+        recording: An export that has the artifact's channels.
+        restart: Zero every statistic after each `raised`, and clear nothing, as for counting run lengths.
+        options: How to read the recording, where it does not say.
+    """
     artifact = artifact if isinstance(artifact, Artifact) else load(artifact)
     samples = read_recording(
-        recording, options, channels=artifact.channels, period=artifact.sample_period, hold=artifact.hold
+        recording,
+        options,
+        channels=artifact.channels,
+        period=artifact.sample_period,
+        hold=artifact.hold,
+        fitted=artifact.fitted,
     )
-    events, nearness, expected = _trace(Monitor(artifact, restart=restart), samples)
+    events, trace = _follow(Monitor(artifact, restart=restart), samples)
     warnings = (f"Warning: {warning}" for warning in _mismatches(artifact, samples))
     numbered = tuple(_by_row(event, samples) for event in events)
-    notes = (*samples.notes, *warnings, *_skipped(artifact, samples))
-    return Replay(artifact, samples, numbered, nearness, notes, expected, np.zeros(len(nearness), bool))
+    notes = (*samples.notes, *warnings, *_skipped(artifact, samples), *_unfamiliar(artifact, samples, trace))
+    return Replay(artifact, samples, numbered, trace.nearness, notes, trace.expected, trace.unfamiliar)
 
 
-def _trace(monitor: Monitor, recording: Recording) -> tuple[list[Event], Array, Array]:
-    values, times = recording.values, recording.times
-    events, nearness = [], np.empty(len(values))
-    expected = np.empty(values.shape)
+def _follow(monitor: Monitor, recording: Recording) -> tuple[list[Event], Trace]:
+    values, times, events, parts = recording.values, recording.times, [], []
     with stage("Replaying", len(values)) as advance:
-        for start in range(0, len(values), _BLOCK):
+        for start in range(0, max(len(values), 1), _BLOCK):
             block = slice(start, start + _BLOCK)
-            found, nearness[block] = monitor.trace(values[block], None if times is None else times[block])
+            found, trace = monitor.follow(values[block], None if times is None else times[block])
             events += found
-            expected[block] = monitor.expected()
+            parts.append((trace.nearness, trace.expected, trace.unfamiliar))
             advance(len(values[block]))
-    return events, nearness, expected
+    return events, Trace(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _by_row(event: Event, recording: Recording) -> Event:
@@ -92,9 +106,23 @@ def _mismatches(artifact: Artifact, recording: Recording) -> Iterator[str]:
 
 def _skipped(artifact: Artifact, recording: Recording) -> Iterator[str]:
     if artifact.condition and not (counted := recording.inside(artifact.condition)).all():
-        name = quote(artifact.condition.channel)
+        names = quote_all(clause.channel for clause in artifact.condition.clauses)
         if not counted.any():
-            yield f"Warning: the condition on {name} is never met, so every sample is skipped."
+            yield f"Warning: the condition on {names} is never met, so every sample is skipped."
         else:
             count = np.count_nonzero(~counted)
-            yield f"The condition on {name} skips {count:,} samples, {count / len(counted):.0%} of all."
+            yield f"The condition on {names} skips {count:,} samples, {count / len(counted):.0%} of all."
+
+
+def _unfamiliar(artifact: Artifact, recording: Recording, trace: Trace) -> Iterator[str]:
+    if count := np.count_nonzero(trace.unfamiliar):
+        start, stop = max(runs(trace.unfamiliar).tolist(), key=lambda ends: ends[1] - ends[0])
+        yield (
+            f"In {count:,} samples, {count / len(trace.unfamiliar):.1%} of all, conditions are "
+            "unfamiliar: the healthy "
+            f"recording never showed such values of {quote_all(artifact.given)}. What depends on them "
+            "is not watched "
+            f"there, longest in rows {recording.rows[start]:,} to {recording.rows[stop - 1]:,}. If the "
+            "machine was "
+            "well then, `cusum-design refit --add` teaches it."
+        )

@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Flags = NDArray[Any]  # of booleans; NumPy's own types lose track of that in `any` and `all`
 
 HUGE = 1e36  # readings are limited to this size, so that no increment overflows
 
@@ -25,7 +27,7 @@ def sum_of_squares(values: Array) -> Any:
 
 def product(rows: np.ndarray, matrix: Array) -> Array:
     """rows @ matrix, for one row or many."""
-    if rows.ndim == 1:
+    if rows.ndim == 1 or len(rows) <= 16:
         return rows.dot(matrix)
     size = max(min(_ONE_THREAD // len(matrix), 32 * _ONE_THREAD // matrix.size), 16)
     whole, result = len(rows) // size * size, np.empty((len(rows), matrix.shape[1]))
@@ -40,3 +42,20 @@ def tame(values: Array) -> Array:
     if sum_of_squares(values) < HUGE * HUGE:
         return values
     return np.where(np.isfinite(values), values.clip(-HUGE, HUGE), np.nan)
+
+
+def product_with_gaps(rows: Array, matrix: Array) -> Array:
+    """rows @ matrix, where a missing value makes only the results that need it missing."""
+    if sum_of_squares(rows) >= 0:
+        return product(rows, matrix)
+    missing = np.isnan(rows)
+    result = product(np.where(missing, 0.0, rows), matrix)
+    gaps = np.flatnonzero(np.atleast_2d(missing).any(axis=0))
+    result[product(missing[..., gaps], np.abs(matrix[gaps])) > 0] = np.nan
+    return result
+
+
+def fill_forward(table: Array) -> Array:
+    """Each NaN replaced by the last number above it, if there is one."""
+    rows = np.where(np.isnan(table), 0, np.arange(len(table))[:, None])
+    return np.take_along_axis(table, np.maximum.accumulate(rows, axis=0), axis=0)

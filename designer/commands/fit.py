@@ -43,12 +43,32 @@ def _range(text: str) -> tuple[float, float]:
     return float(lower or -math.inf), float(upper or math.inf)
 
 
+fault_option = click.option(
+    "--fault",
+    "faults",
+    metavar="NAME=RECORDING",
+    multiple=True,
+    callback=_pairs(Path, "clog=clogged.csv", last=False),
+    help="Also watch for the change in this example, by name.",
+)
 _OPTIONS = (
     click.option("--every", metavar="DURATION", help="The time between false alarms, such as 30d."),
     click.option("--arl", metavar="N", type=float, help="The same, as a number of samples."),
     click.option("--ignore", metavar="COLUMN", multiple=True, help="Leave this column out."),
     click.option(
-        "--when", metavar="CONDITION", help='Use only samples that meet it, such as "current > 0.5".'
+        "--given",
+        metavar="COLUMN",
+        multiple=True,
+        help="A cause, such as speed or weather. The others are judged against what they should be at it.",
+    ),
+    click.option(
+        "--angle", "angles", metavar="COLUMN", multiple=True, help="A direction in degrees, which wraps."
+    ),
+    click.option(
+        "--when",
+        metavar="CONDITION",
+        multiple=True,
+        help='Use only samples that meet it, such as "current > 0.5". Of several, all must hold.',
     ),
     click.option(
         "--allow",
@@ -64,14 +84,7 @@ _OPTIONS = (
         callback=_pairs(float, "flow=1.5"),
         help="The smallest change of interest, in the channel's unit.",
     ),
-    click.option(
-        "--fault",
-        "faults",
-        metavar="NAME=RECORDING",
-        multiple=True,
-        callback=_pairs(Path, "clog=clogged.csv", last=False),
-        help="Also watch for the change in this example, by name.",
-    ),
+    fault_option,
 )
 
 

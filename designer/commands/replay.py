@@ -38,16 +38,25 @@ def _payloads(result: Replay) -> list[str]:
 def _table(result: Replay) -> list[str]:
     if not result.events:
         return []
-    rows = [("Event", "Sample", "Time", "Onset", "Change", "Channels"), *map(_cells, result.events)]
+    rows = [("Event", "Sample", "Time", "Onset", "Change", "Channels", "What"), *map(_cells, result.events)]
     shown = [column for column in zip(*rows, strict=True) if any(column[1:])]
     widths = [max(map(len, column)) for column in shown]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in zip(*shown, strict=True)]
 
 
 def _cells(event: Event) -> tuple[str, ...]:
-    cause = str(event.onset_sample), printable(event.change), printable(", ".join(event.channels))
+    cause = (
+        str(event.onset_sample),
+        printable(event.change),
+        printable(", ".join(event.channels)),
+        printable(event.summary),
+    )
     when = event.event, str(event.sample), rfc3339(event.time) or ""
-    return (*when, *cause) if event.event == "raised" else (*when, "", "", "")
+    return (
+        (*when, *cause)
+        if event.event == "raised"
+        else (*when, "", "", "", "a new cause takes over" * event.superseded)
+    )
 
 
 def _summary(result: Replay, restart: bool) -> str:

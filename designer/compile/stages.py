@@ -10,6 +10,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from designer.compile.change import design_change, located
+from designer.compile.fitted import compile_fitted
 from designer.design import Design
 from designer.progress import stage
 from designer.spec.files import read_toml
@@ -56,8 +57,6 @@ def compile_spec(spec: Spec | str | os.PathLike[str]) -> Design:
     path, notes = Path(spec), list[str]()
     table = read_toml(path, notes)
     if "filter" in table:
-        from designer.fit.compile import compile_fitted
-
         design = compile_fitted(table, path)
     else:
         with located(f"{path}: "):

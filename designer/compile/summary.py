@@ -7,12 +7,11 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from designer.design import Design, Outlook
+from designer.design import Design, ExpectedDelay, span
 from edge_runtime.artifact.model import Artifact
 from edge_runtime.errors import printable
-from edge_runtime.times import describe_duration
 
-_MOST_FITTED = 8  # a fitted spec has several changes for every channel, which nobody named
+_MOST_CHANNELS = 16
 _LINE = 100  # characters, unless the terminal is narrower
 _GAP, _HANG = 3, 2
 _PROMISES = {
@@ -26,19 +25,26 @@ def summarise(design: Design, file_name: str, size: int) -> str:
     """`size` is the artifact's, in bytes."""
     artifact, outlooks = design.artifact, design.outlooks
     counts = (len(artifact.channels), "channel"), (len(artifact.detectors), "detector"), (size, "byte")
+    named = {detector.name for detector in artifact.detectors if detector.pattern is not None}
+    given = f", given {', '.join(artifact.given)}" if artifact.given else ""
     rows = [
-        ("False alarms", _PROMISES[artifact.guarantee.kind].format(_span(artifact.guarantee.arl, artifact)))
-    ]
-    listed = outlooks[:_MOST_FITTED] if artifact.filter and len(outlooks) > 2 * _MOST_FITTED else outlooks
-    for outlook in listed:
-        rows += _found(outlook, artifact)
-    if rest := outlooks[len(listed) :]:
-        slowest = _span(max(outlook.delay for outlook in rest), artifact)
-        rows.append(
-            (f"{len(rest):,} more", f"the slowest takes about {slowest}; `cusum-design report` shows all")
+        (
+            "False alarms",
+            _PROMISES[artifact.guarantee.kind].format(span(artifact.guarantee.arl, artifact.sample_period)),
         )
+    ]
+    listed = design.sensitivities[:_MOST_CHANNELS]
+    rows += [(each.channel, each.text) for each in listed]
+    if rest := len(design.sensitivities) - len(listed):
+        rows.append((f"{rest:,} more", "`cusum-design report` shows all"))
+    channels = tuple(f"{each.channel} " for each in design.sensitivities)
+    for outlook in outlooks:
+        if outlook.name in named or not outlook.name.startswith(channels):  # else its channel has said it
+            rows += _found(outlook, artifact)
     rows += _listed("Rests on", design.rests_on) + _listed("Note", design.notes)
-    return "\n".join(_table(printable(file_name), ", ".join(_count(*count) for count in counts), rows))
+    return "\n".join(
+        _table(printable(file_name), ", ".join(_count(*count) for count in counts) + printable(given), rows)
+    )
 
 
 def _table(title: str, subtitle: str, rows: list[tuple[str, str]]) -> Iterator[str]:
@@ -57,21 +63,14 @@ def _table(title: str, subtitle: str, rows: list[tuple[str, str]]) -> Iterator[s
         yield from (" " * (indent + _HANG) + part for part in rest)
 
 
-def _found(outlook: Outlook, artifact: Artifact) -> list[tuple[str, str]]:
+def _found(outlook: ExpectedDelay, artifact: Artifact) -> list[tuple[str, str]]:
     how = "in about" if outlook.kind == "estimated" else "within"
-    delay = f"found {how} {_span(outlook.delay, artifact)} on average, in its hardest case:"
+    delay = f"found {how} {span(outlook.delay, artifact.sample_period)} on average, in its hardest case:"
     return [(outlook.name, delay), ("", outlook.smallest)]
 
 
 def _listed(label: str, sentences: tuple[str, ...]) -> list[tuple[str, str]]:
     return [("" if number else label, sentence) for number, sentence in enumerate(sentences)]
-
-
-def _span(samples: float, artifact: Artifact) -> str:
-    if artifact.sample_period:
-        return describe_duration(samples * artifact.sample_period)
-    number = f"{samples:,.0f}" if 100 <= samples < 1e12 else f"{samples:.3g}"
-    return f"{number} sample{'s' * (number != '1')}"
 
 
 def _count(number: int, noun: str) -> str:

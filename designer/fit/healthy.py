@@ -1,101 +1,129 @@
-"""The healthy recordings as one table, with the samples outside the condition blanked."""
+"""The healthy recordings as one table, and its division into folds for cross-validation."""
 
-from collections.abc import Container, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
-from designer.fit.character import FEWEST_READINGS
-from designer.recordings import ReadOptions, Recording, read_recording
-from edge_runtime.arrays import Array, tame
+from designer.calibration import constants as c
+from designer.spec.learnt import Segment
+from edge_runtime.arrays import Array, Flags, Indices, tame
 from edge_runtime.artifact.model import Condition
 from edge_runtime.errors import CusumError
-from edge_runtime.signals.inputs import gaps
-from edge_runtime.times import describe_duration, rfc3339
+from edge_runtime.signals.cleaning import Cleaner
+from edge_runtime.signals.gaps import gaps, unmet
+from edge_runtime.times import rfc3339
 
-MAX_CHANNELS = 500
+_PIECE_VALUES = 1 << 16  # work on this many at a time stays in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
 class Healthy:
-    paths: tuple[Path, ...]
-    recordings: tuple[Recording, ...]
-    condition: Condition | None
-    values: Array  # NaN where missing or outside the condition
-    counted: np.ndarray  # the rows inside the condition
-    starts: tuple[int, ...]  # the first row of each recording
+    channels: tuple[str, ...]
+    period: float | None
+    segments: tuple[Segment, ...]
+    condition: Condition | None = None
+    cleaner: Cleaner | None = None
 
-    @classmethod
-    def of(
-        cls, paths: Sequence[Path], recordings: Sequence[Recording], condition: Condition | None
-    ) -> "Healthy":
-        counted = np.concatenate([recording.inside(condition) for recording in recordings])
-        values = tame(np.concatenate([recording.values for recording in recordings]))
-        values[~counted] = np.nan
-        if (count := np.count_nonzero(counted)) < FEWEST_READINGS:
+    @cached_property
+    def starts(self) -> list[int]:
+        """The first row of each segment."""
+        return np.cumsum([0, *(len(segment.values) for segment in self.segments[:-1])]).tolist()
+
+    @cached_property
+    def counted(self) -> Flags:
+        """The rows that meet the condition."""
+        if not (condition := self.condition):
+            return np.ones(sum(len(segment.values) for segment in self.segments), bool)
+        return np.concatenate([~unmet(X, self.channels, condition).any(axis=1) for X in self._cleaned()])
+
+    @cached_property
+    def values(self) -> Array:
+        """NaN where missing, an error code, or outside the condition."""
+        values = np.asfortranarray(np.concatenate(list(self._cleaned())))
+        values[~self.counted] = np.nan
+        if (count := np.count_nonzero(self.counted)) < c.FEWEST_READINGS:
             raise CusumError(
-                f"{paths[0]}: the recording is too short, with {count} samples"
-                f"{' that meet the condition' if condition else ''}. "
-                f"At least {FEWEST_READINGS} are needed, and thousands are better: record for longer."
+                f"{self.segments[0].name}: the recording is too short, with {count} samples"
+                f"{' that meet the condition' if self.condition else ''}. "
+                f"At least {c.FEWEST_READINGS} are needed, and thousands are better: record for longer."
             )
-        starts = np.cumsum([0, *(len(recording.values) for recording in recordings[:-1])])
-        return cls(tuple(paths), tuple(recordings), condition, values, counted, tuple(starts.tolist()))
+        return values
 
-    @property
-    def channels(self) -> tuple[str, ...]:
-        return self.recordings[0].channels
+    @cached_property
+    def missed(self) -> Array:
+        """For each row, how many samples never came just before it; infinite at the start of a segment."""
+        missed = np.zeros(len(self.counted))
+        for start, segment in zip(self.starts, self.segments, strict=True):
+            if segment.times is not None and self.period:
+                rows = gaps(segment.times, self.period)
+                missed[start + rows] = (segment.times[rows] - segment.times[rows - 1]) / self.period - 1
+        missed[self.starts] = np.inf
+        return missed
 
-    @property
-    def period(self) -> float | None:
-        return self.recordings[0].period
+    @cached_property
+    def edges(self) -> list[int]:
+        """Where each fold begins, and the last ends.
 
-    def without(self, names: Container[str], options: ReadOptions) -> "Healthy":
-        """Read again, as a long table's samples depend on which channels there are."""
-        first = self.recordings[0]
-        kept = [j for j, name in enumerate(self.channels) if name not in names]
-        hold = first.hold and tuple(first.hold[j] for j in kept)
-        model = replace(first, channels=tuple(self.channels[j] for j in kept), hold=hold)
-        return Healthy.of(
-            self.paths, [read_alike(path, options, model) for path in self.paths], self.condition
+        Folds are stretches of time, as neighbours are too alike.
+        """
+        counted = np.flatnonzero(self.counted)
+        return [0, *counted[np.arange(1, c.FOLDS) * len(counted) // c.FOLDS].tolist(), len(self.counted)]
+
+    @cached_property
+    def rows(self) -> Indices:
+        """Those that regressions are fitted on.
+
+        Drawn at random, as a regular choice could beat with a cycle.
+        """
+        counted = np.flatnonzero(self.counted)
+        return np.sort(
+            np.random.default_rng(0).choice(counted, min(len(counted), c.MOST_ROWS), replace=False)
         )
 
-    def breaks(self) -> np.ndarray:
-        """The rows that start a recording or follow a gap in time."""
-        rows = [np.array(self.starts)]
-        for start, recording in zip(self.starts, self.recordings, strict=True):
-            if recording.times is not None and self.period:
-                rows.append(start + gaps(recording.times, self.period))
-        return np.concatenate(rows)
+    @cached_property
+    def folds(self) -> Indices:
+        """The fold of each of `rows`."""
+        return np.searchsorted(self.edges, self.rows, "right") - 1
+
+    def earlier(self, table: Array, lag: int) -> Array:
+        """The table's values `lag` samples before each of `rows`; NaN if a gap lies between."""
+        before = np.maximum(self.rows - lag, 0)
+        values = table[before].astype(float)
+        values[(self._stretch[before] != self._stretch[self.rows]) | (self.rows < lag)] = np.nan
+        return values
+
+    def pieces(self, at_gaps: bool = True) -> Iterator[tuple[slice, int]]:
+        """The table in order, in pieces that lie within one segment, each with its fold."""
+        size = max(_PIECE_VALUES // len(self.channels), 256)
+        breaks = np.flatnonzero(self.missed).tolist() if at_gaps else self.starts
+        for start, stop in pairwise(sorted({*self.edges, *breaks, *range(0, len(self.counted), size)})):
+            yield slice(start, stop), int(np.searchsorted(self.edges, start, "right")) - 1
+
+    def raw(self, rows: slice) -> tuple[Array, Array]:
+        """A piece's samples and times as they were read."""
+        index = int(np.searchsorted(self.starts, rows.start, "right")) - 1
+        segment, own = (
+            self.segments[index],
+            slice(rows.start - self.starts[index], rows.stop - self.starts[index]),
+        )
+        times = np.full(rows.stop - rows.start, np.nan) if segment.times is None else segment.times[own]
+        return np.ascontiguousarray(segment.values[own]), times
 
     def place(self, first: int, last: int) -> str:
         """Where these rows of the table are, for the user."""
         index = int(np.searchsorted(self.starts, first, "right")) - 1
-        recording = self.recordings[index]
-        span = np.minimum(np.array([first, last]) - self.starts[index], len(recording.values) - 1)
-        when = "" if recording.times is None else f" (from {rfc3339(round(recording.times[span[0]]))})"
-        where = f" of {self.paths[index].name}" if len(self.paths) > 1 else ""
-        return f"rows {recording.rows[span[0]]:,} to {recording.rows[span[1]]:,}{where}{when}"
+        segment = self.segments[index]
+        span = np.minimum(np.array([first, last]) - self.starts[index], len(segment.values) - 1)
+        when = "" if segment.times is None else f" (from {rfc3339(round(segment.times[span[0]]))})"
+        where = f" of {segment.name}" if len({each.name for each in self.segments}) > 1 else ""
+        return f"rows {segment.rows[span[0]]:,} to {segment.rows[span[1]]:,}{where}{when}"
 
+    @cached_property
+    def _stretch(self) -> Indices:
+        return np.cumsum(self.missed > 0)
 
-def read_healthy(paths: Sequence[Path], options: ReadOptions, ignore: Sequence[str]) -> list[Recording]:
-    """The first recording settles the channels, the period and the holds."""
-    if not paths:
-        raise CusumError("Give at least one recording of the healthy machine.")
-    first = read_recording(paths[0], options, ignore=ignore, hold="auto")
-    if len(first.channels) > MAX_CHANNELS:
-        raise CusumError(
-            f"{paths[0]}: {len(first.channels):,} channels, over the limit of {MAX_CHANNELS} for fit. "
-            "Split them by machine, or leave some out with --ignore."
-        )
-    return [first, *(read_alike(path, options, first) for path in paths[1:])]
-
-
-def read_alike(path: Path, options: ReadOptions, first: Recording) -> Recording:
-    other = read_recording(path, options, channels=first.channels, period=first.period, hold=first.hold)
-    if first.period and other.period and not 0.8 < other.period / first.period < 1.25:
-        raise CusumError(
-            f"{path}: a sample comes every {describe_duration(other.period)}, but in the first recording "
-            f"every {describe_duration(first.period)}. Export them at the same rate."
-        )
-    return other
+    def _cleaned(self) -> Iterator[Array]:
+        return ((self.cleaner or tame)(segment.values) for segment in self.segments)

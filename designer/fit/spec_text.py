@@ -11,25 +11,38 @@ from edge_runtime.errors import printable
 _WIDTH = 108
 _WATCH = """\
 # One line for each channel that is watched; delete a line to stop watching it. Sizes are in its own unit.
-#   wander        how far its level may be from the baseline when all is well
-#   smallest      the smallest rise or fall to find
+#   wander        how far its level may be from what is expected, for long, when all is well
+#   smallest      the smallest lasting rise or fall to find
 #   allowed       [lowest, highest]: fixed limits instead of a baseline; smallest then counts from them
 #   frozen_after  it is frozen when a reading repeats this many times
-#   only          to watch for less, some of ["rise", "fall", "noise", "relation", "frozen"]"""
+#   longest_run, longest_rest   for a channel that switches: the time that is too long, such as "2h"
+#   only          to watch for less, some of ["rise", "fall", "noise", "relation", "frozen", "cycle"]"""
 
 
-def spec_text(table: dict[str, Any], remarks: dict[str, str], notes: list[str]) -> str:
+def spec_text(
+    table: dict[str, Any], remarks: dict[str, str], notes: list[str], given: tuple[str, ...]
+) -> str:
     """`remarks` has a comment for each channel's line."""
-    return "\n".join(_lines(table, remarks, notes)) + "\n"
+    return "\n".join(_lines(table, remarks, notes, given)) + "\n"
 
 
-def _lines(table: dict[str, Any], remarks: dict[str, str], notes: list[str]) -> Iterator[str]:
+def note_lines(notes: list[str]) -> list[str]:
+    return [
+        textwrap.fill(printable(note), _WIDTH, initial_indent="# - ", subsequent_indent="#   ")
+        for note in notes
+    ]
+
+
+def _lines(
+    table: dict[str, Any], remarks: dict[str, str], notes: list[str], given: tuple[str, ...]
+) -> Iterator[str]:
     yield "# Written by `cusum-design fit`. Edit it as you like, then run `cusum-design compile`."
-    for note in notes:
-        yield textwrap.fill(printable(note), _WIDTH, initial_indent="# - ", subsequent_indent="#   ")
+    yield from note_lines(notes)
     yield ""
     yield _pair("name", table["name"])
     yield from _list("channels", table["channels"])
+    if given:
+        yield f"# Given, as causes of the others: {printable(', '.join(given))}. To change that, fit again."
     if "sample_period" in table:
         yield _pair("sample_period", table["sample_period"])
     if "when" in table:
@@ -46,7 +59,9 @@ def _lines(table: dict[str, Any], remarks: dict[str, str], notes: list[str]) -> 
     yield from _table(
         "hold", table, "These send only when they change, so a reading stands in for this long."
     )
-    yield from _table("filter", table, "The learnt filter, and the data that thresholds are set from.")
+    yield from _table(
+        "filter", table, "What was learnt, and the recordings, which `compile` and `refit` need."
+    )
 
 
 def _table(key: str, table: dict[str, Any], comment: str) -> Iterator[str]:
@@ -60,7 +75,7 @@ def _list(key: str, values: list[Any]) -> Iterator[str]:
         return
     yield f"{key} = ["
     line = "   "
-    for item in map(_value, values):
+    for item in map(toml_value, values):
         if len(line) + len(item) + 2 > _WIDTH and line.strip():
             yield line
             line = "   "
@@ -69,10 +84,10 @@ def _list(key: str, values: list[Any]) -> Iterator[str]:
 
 
 def _pair(key: str, value: object) -> str:
-    return f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else _value(key)} = {_value(value)}"
+    return f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else toml_value(key)} = {toml_value(value)}"
 
 
-def _value(value: object) -> str:
+def toml_value(value: object) -> str:
     match value:
         case str():
             escaped = (c if c.isprintable() and c not in '"\\' else _escape(c) for c in value)
@@ -80,7 +95,7 @@ def _value(value: object) -> str:
         case dict():
             return f"{{ {', '.join(_pair(*item) for item in value.items())} }}" if value else "{}"
         case list() | tuple():
-            return f"[{', '.join(map(_value, value))}]"
+            return f"[{', '.join(map(toml_value, value))}]"
         case float() if math.isfinite(value) and value.is_integer() and abs(value) < 1e15:
             return str(int(value))
     return str(value)

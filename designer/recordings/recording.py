@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from edge_runtime.arrays import Array
 from edge_runtime.artifact.model import Condition
 from edge_runtime.errors import printable
-from edge_runtime.signals.inputs import pauses
+from edge_runtime.signals.gaps import unmet
 
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
@@ -41,7 +41,7 @@ class Recording:
         """Which samples meet the `condition` and so count, as on the device."""
         if condition is None:
             return np.ones(len(self.values), bool)
-        return ~pauses(self.values, self.channels.index(condition.channel), *condition.limits)
+        return np.logical_not(unmet(self.values, self.channels, condition).any(axis=1))
 
 
 @dataclass

@@ -1,32 +1,38 @@
 """An artifact as a map of plain fields, both directions, with the validation of each field."""
 
-from dataclasses import asdict
+import math
+from itertools import pairwise
 from typing import Any, cast, get_args
 
 import numpy as np
 
-from edge_runtime.artifact.filter import SIGNALS, Filter
+from edge_runtime.artifact.filter import Filter
+from edge_runtime.artifact.machine import FIRST_BLOCK
+from edge_runtime.artifact.machine_fields import MAX_LINKS, pack_machine, read_machine
 from edge_runtime.artifact.model import Artifact, Condition, Detector, Guarantee, Kind
 from edge_runtime.artifact.quadratic import Quadratic
-from edge_runtime.artifact.validation import LARGEST, MAX_TEXT, Record, Unknown, is_text, pack_vector
+from edge_runtime.artifact.validation import LARGEST, MAX_TEXT, TINY, Record, Unknown, is_text, pack_vector
 
 MAX_CHANNELS = 10_000
-MAX_DETECTORS = 10_000
+MAX_DETECTORS = 30_000
 MAX_FILTERED = 1_000
 MAX_LAGS = 64
-MAX_LINKS = 256
+MAX_CODES = 16  # for each channel
+MAX_CLAUSES = 32
+MAX_BLOCK = 1 << 24
 
 # A fitted artifact has hundreds of detectors, so each is a list in this order, not a map.
 _DETECTOR = ("name", "h", "H", "offset", "b", "clear", "cap", "clear_cap", "partner", "pattern")
-_TINY = 1 / LARGEST
+_DETECTOR_2 = (*_DETECTOR, "block", "hysteresis")
+_ATTRIBUTES = {"patience": "usual_gap"}  # stored keys whose attribute has another name
 _FILTER_RANGES = {
     "origin": (-LARGEST, LARGEST),
-    "unit": (_TINY, LARGEST),
+    "unit": (TINY, LARGEST),
     "rate": (0, 1),
     "reach": (0, 1e30),
     "drifts": (0, 1),
     "warmup": (0, 1e15),
-    "limit": (_TINY, 1e30),
+    "limit": (TINY, 1e30),
     "patience": (0, 1e15),
 }
 
@@ -42,8 +48,11 @@ def to_fields(artifact: Artifact) -> dict[str, Any]:
         scale=pack_vector(artifact.scale),
         detectors=[_pack_detector(detector) for detector in artifact.detectors],
         filter=artifact.filter and _pack_filter(artifact.filter),
-        condition=condition and _present(**asdict(condition)),
+        condition=condition and _pack_condition(condition),
         hold=None if artifact.hold is None else pack_vector(np.array(artifact.hold)),
+        missing=artifact.missing and [list(map(float, codes)) for codes in artifact.missing],
+        given=list(artifact.given) or None,
+        machine=artifact.machine and pack_machine(artifact.machine),
     )
 
 
@@ -51,7 +60,12 @@ def from_fields(fields: object) -> Artifact:
     record = Record(fields)
     channels = _channels(record)
     size = len(channels)
-    inputs = size * len(SIGNALS) if "filter" in record else size
+    if "filter" in record and size > MAX_FILTERED:
+        raise record.refuse("filter", f"for at most {MAX_FILTERED:,} channels")
+    machine = read_machine(record.record("machine"), size) if "machine" in record else None
+    filtered = machine is not None or "filter" in record
+    series = len(machine.subjects) if machine else size
+    inputs = len(machine.clip) if machine else 4 * size if filtered else size
     rows = record.items("detectors", MAX_DETECTORS)
     artifact = Artifact(
         name=record.text("name"),
@@ -59,12 +73,20 @@ def from_fields(fields: object) -> Artifact:
         guarantee=_guarantee(record.record("guarantee")),
         detectors=tuple(_detector(record, rows, index, inputs) for index in range(len(rows))),
         center=record.vector("center", inputs),
-        scale=record.vector("scale", inputs, _TINY),
+        scale=record.vector("scale", inputs, TINY),
         sample_period=record.optional("sample_period", above=0),
-        filter=_filter(record.record("filter"), size) if "filter" in record else None,
+        filter=_filter(record.record("filter"), series, machine is not None) if filtered else None,
         condition=_condition(record.record("condition"), channels) if "condition" in record else None,
         hold=tuple(record.vector("hold", size, 0).tolist()) if "hold" in record else None,
+        missing=_codes(record, size) if "missing" in record else None,
+        given=_given(record, channels) if "given" in record else (),
+        machine=machine,
     )
+    blocks = [1, *(detector.block for detector in artifact.detectors)]
+    if blocks[1] > 1 or any(
+        b % a or (b > 1 and (b % FIRST_BLOCK or not machine)) for a, b in pairwise(blocks)
+    ):
+        raise record.refuse("detectors", "in the order of their blocks, from 1, each a multiple of the last")
     record.finish()
     return artifact
 
@@ -80,8 +102,16 @@ def _real(value: float | None) -> float | None:
 def _pack_detector(detector: Detector) -> list[Any]:
     numbers = (detector.offset, detector.b, detector.clear, detector.cap, detector.clear_cap)
     H = detector.H and _pack_quadratic(detector.H)
-    pattern = [] if detector.pattern is None else [pack_vector(detector.pattern)]
-    return [detector.name, pack_vector(detector.h), H, *map(_real, numbers), detector.partner, *pattern]
+    pattern = None if detector.pattern is None else pack_vector(detector.pattern)
+    row = [detector.name, pack_vector(detector.h), H, *map(_real, numbers), detector.partner]
+    if detector.block > 1 or detector.hysteresis:
+        return [*row, pattern, detector.block, float(detector.hysteresis)]
+    return row if pattern is None else [*row, pattern]
+
+
+def _pack_condition(condition: Condition) -> dict[str, Any]:
+    also = [_pack_condition(clause) for clause in condition.also] or None
+    return _present(channel=condition.channel, lower=condition.lower, upper=condition.upper, also=also)
 
 
 def _pack_quadratic(H: Quadratic) -> dict[str, Any]:
@@ -100,9 +130,28 @@ def _pack_quadratic(H: Quadratic) -> dict[str, Any]:
 
 
 def _pack_filter(filter: Filter) -> dict[str, Any]:
-    vectors = (*_FILTER_RANGES, "taps", "link_inputs", "link_weights")
-    sizes = {"lags": len(filter.taps), "links": len(filter.link_inputs)}
-    return sizes | {key: pack_vector(getattr(filter, key)) for key in vectors}
+    vectors = {
+        key: pack_vector(getattr(filter, _ATTRIBUTES.get(key, key))) for key in (*_FILTER_RANGES, "taps")
+    }
+    if not len(filter.link_inputs):
+        return {"lags": len(filter.taps), "bridge": filter.bridge} | vectors
+    links = {key: pack_vector(getattr(filter, key)) for key in ("link_inputs", "link_weights")}
+    return {"lags": len(filter.taps), "links": len(filter.link_inputs)} | vectors | links
+
+
+def _codes(record: Record, size: int) -> tuple[tuple[float, ...], ...]:
+    rows = record.items("missing", size)
+    short = len(rows) == size and all(isinstance(row, list) and len(row) <= MAX_CODES for row in rows)
+    if not short or not all(type(code) is float and math.isfinite(code) for row in rows for code in row):
+        raise record.refuse("missing", f"a list of up to {MAX_CODES} numbers for each channel")
+    return tuple(map(tuple, rows))
+
+
+def _given(record: Record, channels: tuple[str, ...]) -> tuple[str, ...]:
+    names = record.items("given", len(channels))
+    if not all(name in channels for name in names):
+        raise record.refuse("given", "a list of channels")
+    return tuple(names)
 
 
 def _channels(record: Record) -> tuple[str, ...]:
@@ -123,9 +172,9 @@ def _detector(parent: Record, rows: list[Any], index: int, inputs: int) -> Detec
     key, row = f"detectors[{index}]", rows[index]
     if not isinstance(row, list):
         raise parent.refuse(key, "a list")
-    if len(row) > len(_DETECTOR):
-        raise Unknown(f"{key}, item {len(_DETECTOR) + 1}")
-    record = parent.child(dict(zip(_DETECTOR, row, strict=False)), key)
+    if len(row) > len(_DETECTOR_2):
+        raise Unknown(f"{key}, item {len(_DETECTOR_2) + 1}")
+    record = parent.child(dict(zip(_DETECTOR_2, row, strict=False)), key)
     return Detector(
         name=record.text("name"),
         h=record.vector("h", inputs),
@@ -137,6 +186,8 @@ def _detector(parent: Record, rows: list[Any], index: int, inputs: int) -> Detec
         clear_cap=record.optional("clear_cap", above=0),
         partner=record.count("partner", 0, len(rows) - 1) if "partner" in record else None,
         pattern=record.vector("pattern", inputs) if "pattern" in record else None,
+        block=record.count("block", 1, MAX_BLOCK) if "block" in record else 1,
+        hysteresis=record.optional("hysteresis") or 0.0,
     )
 
 
@@ -156,24 +207,29 @@ def _quadratic(record: Record, size: int) -> Quadratic | None:
     return Quadratic(**parts) if parts else None
 
 
-def _filter(record: Record, size: int) -> Filter:
-    if size > MAX_FILTERED:
-        raise record.refuse("origin", f"for at most {MAX_FILTERED:,} channels")
-    lags, links = record.count("lags", 1, MAX_LAGS), record.count("links", 1, MAX_LINKS)
-    vectors = {key: record.vector(key, size, *limits) for key, limits in _FILTER_RANGES.items()}
-    inputs = record.vector("link_inputs", size * links, 0, 2 * size - 1)
-    filter = Filter(
-        **vectors,
-        taps=record.vector("taps", lags * size, -1e6, 1e6).reshape(lags, size),
-        link_inputs=inputs.astype(np.intp).reshape(links, size),
-        link_weights=record.vector("link_weights", size * links, -1e12, 1e12).reshape(links, size),
-    )
+def _filter(record: Record, size: int, format_2: bool) -> Filter:
+    lags = record.count("lags", 1, MAX_LAGS)
+    vectors = {
+        _ATTRIBUTES.get(key, key): record.vector(key, size, *limits) for key, limits in _FILTER_RANGES.items()
+    }
+    taps = record.matrix("taps", (lags, size), 1e6)
+    if format_2:
+        inputs, weights = np.zeros((0, size), np.intp), np.zeros((0, size))
+    else:
+        shape = record.count("links", 1, MAX_LINKS), size
+        inputs, weights = (
+            record.indices("link_inputs", shape, 2 * size),
+            record.matrix("link_weights", shape, 1e12),
+        )
+    bridge = record.count("bridge", 0, MAX_BLOCK) if format_2 else 0
     record.finish()
-    return filter
+    return Filter(**vectors, taps=taps, link_inputs=inputs, link_weights=weights, bridge=bridge)
 
 
-def _condition(record: Record, channels: tuple[str, ...]) -> Condition:
-    condition = Condition(record.text("channel"), record.optional("lower"), record.optional("upper"))
+def _condition(record: Record, channels: tuple[str, ...], first: bool = True) -> Condition:
+    rows = record.items("also", MAX_CLAUSES) if first and "also" in record else []
+    also = tuple(_condition(record.child(row, f"also[{k}]"), channels, False) for k, row in enumerate(rows))
+    condition = Condition(record.text("channel"), record.optional("lower"), record.optional("upper"), also)
     if condition.channel not in channels:
         raise record.refuse("channel", "one of the channels")
     record.finish()

@@ -6,14 +6,14 @@ from functools import lru_cache
 
 import msgpack
 
-from edge_runtime.artifact.fields import MAX_CHANNELS, from_fields, to_fields
+from edge_runtime.artifact.fields import MAX_DETECTORS, from_fields, to_fields
 from edge_runtime.artifact.model import Artifact
 from edge_runtime.artifact.validation import Damaged, Unknown
 from edge_runtime.errors import CusumError, printable
 from edge_runtime.host.files import write_atomically
 from edge_runtime.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest that is read
 MAX_BYTES = 16 << 20
 
 _MAGIC = "robust-cusum"
@@ -23,7 +23,7 @@ _UPGRADE = f"Upgrade robust-cusum here (this is {__version__}), or compile the s
 
 
 def load(path: str | os.PathLike[str]) -> Artifact:
-    """Read an artifact, or raise a CusumError that says why not."""
+    """Read the artifact in the file at `path`, or raise a CusumError that says why not."""
     try:
         with open(path, "rb") as file:
             content = file.read(MAX_BYTES + 1)
@@ -36,7 +36,10 @@ def load(path: str | os.PathLike[str]) -> Artifact:
 
 
 def save(artifact: Artifact, path: str | os.PathLike[str]) -> int:
-    """Write the artifact, provided that a device would accept it. Returns its size in bytes."""
+    """Write `artifact` to the file at `path`, and return its size in bytes.
+
+    The file is replaced in one step, and only if a device would accept it; otherwise CusumError says why.
+    """
     content = encode(artifact)
     try:
         _check_size(content, str(path))
@@ -52,7 +55,9 @@ def save(artifact: Artifact, path: str | os.PathLike[str]) -> int:
 
 def format_of(artifact: Artifact) -> int:
     """The oldest format that holds the artifact, which is the one that is written."""
-    return 1
+    clauses = artifact.condition.clauses if artifact.condition else ()
+    slow = any(detector.block > 1 or detector.hysteresis for detector in artifact.detectors)
+    return 2 if artifact.machine or artifact.missing or artifact.given or len(clauses) > 1 or slow else 1
 
 
 def encode(artifact: Artifact) -> bytes:
@@ -103,7 +108,7 @@ def _open_envelope(content: bytes, place: str) -> bytes:
                 f"{place}: the artifact has format version {version}, newer than the version "
                 f"{FORMAT_VERSION} known here. {_UPGRADE}"
             )
-        case [_, 1, bytes(checksum), bytes(body)]:
+        case [_, 1 | 2, bytes(checksum), bytes(body)]:
             if hashlib.sha256(body).digest() != checksum:
                 raise Damaged("its checksum does not match")
             return body
@@ -111,7 +116,7 @@ def _open_envelope(content: bytes, place: str) -> bytes:
 
 
 def _unpack(content: bytes) -> object:
-    unpacker = msgpack.Unpacker(max_buffer_size=MAX_BYTES, max_array_len=MAX_CHANNELS, max_map_len=64)
+    unpacker = msgpack.Unpacker(max_buffer_size=MAX_BYTES, max_array_len=MAX_DETECTORS, max_map_len=64)
     try:
         unpacker.feed(content)
         value = unpacker.unpack()

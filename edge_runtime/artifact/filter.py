@@ -1,35 +1,38 @@
-"""The filter of a fitted artifact: how d raw readings become the 4d signals that its detectors watch."""
+"""The filter of a fitted artifact: how each series becomes a level and a prediction error.
+
+Real readings drift and are autocorrelated, which a CUSUM must not see. The *level* is the series less a slow
+baseline, and shows a lasting change. The *error* is the series less a prediction from its own recent past.
+It is nearly independent from sample to sample, and shows a jump or more noise at once.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from edge_runtime.arrays import HUGE, Array
+from edge_runtime.arrays import HUGE, Array, Indices
 
-# Signal number `SIGNALS.index(name) * d + j` is that signal of channel j.
-SIGNALS = ("level", "surprise", "relation", "repeat")
-FARTHEST = 1e15  # in a channel's own unit; a reading beyond it says no more than one at it
+FARTHEST = 1e15  # in a series' own unit; a reading beyond it says no more than one at it
 
 
 @dataclass(frozen=True, eq=False)
 class Filter:
-    """Each vector has an entry per channel. docs/artifact.md gives the recursions."""
+    """Each vector has an entry for each series. In format 1 the series are the channels."""
 
-    origin: Array  # the reading that counts as zero
-    unit: Array  # the step in the reading that counts as one; everything below is in this unit
-    rate: Array  # the share of the level that the baseline absorbs per reading
-    reach: Array  # the most that one reading counts for in the baseline
+    origin: Array  # the value that counts as zero
+    unit: Array  # the step that counts as one; everything below is in this unit
+    rate: Array  # the share of the level that the baseline absorbs per value
+    reach: Array  # the most that one value counts for in the baseline
     drifts: Array  # 1 if the baseline is learnt at each start and after long gaps, 0 if it starts at zero
-    warmup: Array  # readings that a baseline is learnt from before the level is trusted
-    limit: Array  # the greatest surprise that enters the history unchanged
-    patience: Array  # missing readings in a row that are usual
-    taps: Array  # lags × d: the prediction of each channel from its own past, newest first
-    # Both links × d. The relation signal of channel j sums link_weights[i, j] × window[link_inputs[i, j]],
-    # where the window is the d levels of this sample and then those of the sample before.
-    link_inputs: NDArray[np.intp]
+    warmup: Array  # values that a baseline is learnt from before the level is trusted
+    limit: Array  # a value with a greater error than this is an outlier, and is kept out of the history
+    usual_gap: Array  # missing values in a row that are normal, as for a slow sensor
+    taps: Array  # lags × series: the weights of the prediction, newest first
+    # Format 1 only, both links × channels. The relation signal of channel j sums link_weights[i, j] ×
+    # window[link_inputs[i, j]], where the window is the levels of this sample and then of the one before.
+    link_inputs: Indices
     link_weights: Array
+    bridge: int = 0  # format 2 only: the longest gap, in samples, across which a jump is still reported
 
     @cached_property
     def orders(self) -> list[int]:
@@ -54,10 +57,3 @@ class Filter:
         """A sample whose squares sum to less than this is complete, and within `FARTHEST`."""
         room = min(float((FARTHEST * self.unit - np.abs(self.origin)).min()), HUGE)
         return max(room, 0.0) ** 2
-
-    def describe(self) -> str:
-        return (
-            f"Compares each channel with a slow baseline and with a prediction from up to {len(self.taps)} "
-            f"earlier readings; {np.count_nonzero(self.drifts)} of {len(self.origin)} channels drift, and "
-            f"{np.count_nonzero(self.link_weights.any(axis=0))} are also compared with other channels."
-        )

@@ -1,13 +1,14 @@
-"""What a compiled artifact holds. `artifact_file` reads and writes it; docs/artifact.md is the format."""
+"""What a compiled artifact holds. `file` reads and writes it; docs/artifact.md is the format."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_runtime.arrays import Array
+from edge_runtime.arrays import Array, Indices
 from edge_runtime.artifact.filter import Filter
+from edge_runtime.artifact.machine import Machine
 from edge_runtime.artifact.quadratic import Quadratic
 
 Kind = Literal["exact", "bound", "estimated"]
@@ -29,6 +30,9 @@ class Detector:
     clears at R ≥ `clear`. When it raises, the detector with the index `partner` goes into alarm too,
     unless one with the partner's inputs is in alarm already. A `pattern` is the least mean of each
     input (or the least spread, where h is zero) at which an alarm takes this detector's name.
+
+    In format 2, a detector with a `block` above 1 takes the means of that many samples' inputs, and
+    clearing adds −g − `hysteresis`, so that it asks for more than being just below the alarm level.
     """
 
     name: str
@@ -41,19 +45,37 @@ class Detector:
     clear_cap: float | None = None
     partner: int | None = None
     pattern: Array | None = None
+    block: int = 1
+    hysteresis: float = 0.0
 
     def support(self) -> NDArray[np.bool_]:
         """Which inputs the detector needs."""
         return (self.h != 0) if self.H is None else (self.h != 0) | self.H.support()
 
+    def increment(self, z: Array) -> Array:
+        """g for one centered input, or for one per row, that has no missing value."""
+        return z @ self.h + self.offset + (0.0 if self.H is None else self.H.form(z) / 2)
+
+    def on(self, inputs: Indices) -> "Detector":
+        """The same detector, for a list of inputs that includes all that it needs."""
+        return replace(self, h=self.h[inputs], H=self.H and self.H.within(inputs))
+
 
 @dataclass(frozen=True)
 class Condition:
-    """Samples count only while `lower` ≤ the reading of `channel` ≤ `upper`. None is no limit."""
+    """Samples count only while `lower` ≤ the reading of `channel` ≤ `upper`. None is no limit.
+
+    The clauses in `also` must hold too.
+    """
 
     channel: str
     lower: float | None = None
     upper: float | None = None
+    also: tuple["Condition", ...] = ()
+
+    @property
+    def clauses(self) -> tuple["Condition", ...]:
+        return (self, *self.also)
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -62,10 +84,17 @@ class Condition:
 
 @dataclass(frozen=True, eq=False)
 class Artifact:
-    """The detectors' input is the raw sample or, with a `filter`, the filter's signals.
+    """All that a device needs to watch one kind of machine. `load` reads one, and a `Monitor` runs it.
 
+    The detectors' inputs are the readings or, if it was fitted, the signals that `catalogue` lists.
     `center` is a typical normal input, which keeps the digits of channels with a large offset. `scale`
     is the size of each input's noise, by which an event tells which channels moved most.
+
+    Attributes:
+        name: By this an update finds the monitors that it replaces.
+        channels: The names of a sample's values, in order.
+        guarantee: `arl`, the mean number of samples between false alarms, and its `kind`.
+        detectors: Each has a `name`, and the coefficients and the threshold `b` of one CUSUM.
     """
 
     name: str
@@ -80,6 +109,7 @@ class Artifact:
     hold: tuple[float, ...] | None = None  # seconds that each channel's last reading stands in; 0 for never
     missing: tuple[tuple[float, ...], ...] | None = None  # each channel's error codes
     given: tuple[str, ...] = ()  # the channels that are causes, such as speed, and raise nothing themselves
+    machine: Machine | None = None
 
     @property
     def fitted(self) -> bool:

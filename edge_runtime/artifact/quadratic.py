@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_runtime.arrays import Array
+from edge_runtime.arrays import Array, Indices
 
 _NEGLIGIBLE = 1e-12  # an eigenvalue this small beside the largest is rounding error
 
@@ -63,6 +63,14 @@ class Quadratic:
             product = z.dot(self.full)
             total = total + (product.dot(z) if z.ndim == 1 else np.einsum("ij,ij->i", product, z))
         return total
+
+    def within(self, inputs: slice | Indices) -> "Quadratic":
+        """The block of H for these inputs."""
+        diagonal, factors = (
+            part if part is None else part[..., inputs] for part in (self.diagonal, self.factors)
+        )
+        full = None if self.full is None else np.ascontiguousarray(self.full[inputs][:, inputs])
+        return Quadratic(diagonal, factors, self.weights, full)
 
     def entry(self, j: int) -> float:
         """H[j, j]."""

@@ -1,4 +1,8 @@
-"""Typed access to the maps of a msgpack file. Every refusal names the field."""
+"""Typed access to the maps of a msgpack file, which may be damaged or hostile.
+
+Each field is checked as it is taken, and every refusal names it. A field that is left over comes from a newer
+version, and is refused by name too: ignoring it would run a detector other than the one that was designed.
+"""
 
 import math
 from collections.abc import Iterable
@@ -6,12 +10,13 @@ from typing import Any, TypeGuard
 
 import numpy as np
 
-from edge_runtime.arrays import Array
+from edge_runtime.arrays import Array, Indices
 from edge_runtime.errors import CusumError
 
 LARGEST = 1e70  # no product of coefficients and readings can overflow below this
+TINY = 1 / LARGEST
 MAX_TEXT = 256  # characters
-MAX_VALUES = 1 << 23  # in all the vectors of a file, once unpacked
+MAX_VALUES = 1 << 25  # in all the vectors of a file, once unpacked
 
 
 class Damaged(CusumError):
@@ -22,7 +27,7 @@ class Unknown(CusumError):
     """A field that this version does not know."""
 
 
-def pack_vector(values: Array) -> bytes | list[bytes]:
+def pack_vector(values: np.ndarray) -> bytes | list[bytes]:
     """Little-endian doubles, or the indices and values of the non-zero ones if that is shorter."""
     flat = np.asarray(values, "<f8").ravel() + 0.0  # adding zero turns −0 into 0
     used = np.flatnonzero(flat)
@@ -96,6 +101,13 @@ class Record:
         if not ((values >= least) & (values <= most)).all():
             raise self.refuse(key, f"all finite numbers from {least:g} to {most:g}")
         return values
+
+    def matrix(self, key: str, shape: tuple[int, ...], largest: float) -> Array:
+        return self.vector(key, math.prod(shape), -largest, largest).reshape(shape)
+
+    def indices(self, key: str, shape: tuple[int, ...], count: int) -> Indices:
+        """Places in a list of `count` items."""
+        return self.vector(key, math.prod(shape), 0, count - 1).astype(np.intp).reshape(shape)
 
     def spend(self, values: int) -> None:
         self._budget[0] -= values

@@ -1,3 +1,5 @@
+"""`cusum-edge inspect`: an artifact in words, or with every coefficient as JSON."""
+
 import json
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -5,7 +7,8 @@ from typing import Any
 
 import click
 
-from edge_runtime.artifact.file import fingerprint, load
+from edge_runtime.artifact.catalogue import Signal, signals_of
+from edge_runtime.artifact.file import fingerprint, format_of, load
 from edge_runtime.artifact.model import Artifact, Detector
 from edge_runtime.commands.options import PATH
 from edge_runtime.errors import printable
@@ -38,7 +41,14 @@ def _as_data(artifact: Artifact) -> dict[str, Any]:
         h, H, offset = artifact.expanded(detector)
         dense = None if H is None else H.tolist()
         detectors.append(
-            {"name": detector.name, "h": h.tolist(), "H": dense, "offset": offset, "b": detector.b}
+            {
+                "name": detector.name,
+                "h": h.tolist(),
+                "H": dense,
+                "offset": offset,
+                "b": detector.b,
+                "block": detector.block,
+            }
         )
     return {
         "name": artifact.name,
@@ -46,7 +56,10 @@ def _as_data(artifact: Artifact) -> dict[str, Any]:
         "channels": list(artifact.channels),
         "sample_period": artifact.sample_period,
         "guarantee": {"arl": artifact.guarantee.arl, "kind": artifact.guarantee.kind},
-        "filter": artifact.filter.describe() if artifact.filter else None,
+        "filter": _explain_filter(artifact) if artifact.filter else None,
+        "format": format_of(artifact),
+        "given": list(artifact.given),
+        "signals": [_signal_name(artifact, signal) for signal in signals_of(artifact)],
         "detectors": detectors,
     }
 
@@ -55,14 +68,22 @@ def _explain(artifact: Artifact) -> Iterator[tuple[str, str]]:
     arl, period = artifact.guarantee.arl, artifact.sample_period
     samples = f"{arl:,.0f} samples" if arl >= 100 else f"{arl:.3g} samples"
     interval = f"{describe_duration(arl * period)} ({samples})" if period else samples
-    yield "Artifact", f"{artifact.name} (fingerprint {fingerprint(artifact)})"
+    yield "Artifact", f"{artifact.name} (fingerprint {fingerprint(artifact)}, format {format_of(artifact)})"
     yield "Channels", _listed(artifact.channels)
     if period:
         yield "Samples", f"one every {describe_duration(period)}"
     yield "False alarms", f"at most one in {interval} on average; {_KINDS[artifact.guarantee.kind]}"
     if artifact.filter:
-        yield "Filter", artifact.filter.describe()
-    if condition := artifact.condition:
+        yield "Filter", _explain_filter(artifact)
+    if artifact.given:
+        yield "Given", _listed(artifact.given)
+    if codes := [
+        f"{name}: {code:g}"
+        for name, each in zip(artifact.channels, artifact.missing or (), strict=False)
+        for code in each
+    ]:
+        yield "Error codes", _listed(codes)
+    for condition in artifact.condition.clauses if artifact.condition else ():
         limits = (("at least", condition.lower), ("at most", condition.upper))
         wording = " and ".join(f"{words} {limit:g}" for words, limit in limits if limit is not None)
         wording = f"{condition.lower:g}" if condition.lower == condition.upper else wording
@@ -77,6 +98,23 @@ def _explain(artifact: Artifact) -> Iterator[tuple[str, str]]:
         yield "" if index else "Detectors", _explain_detector(artifact, detector)
     if len(artifact.detectors) > _LISTED:
         yield "", f"and {len(artifact.detectors) - _LISTED} more, which --json lists"
+
+
+def _explain_filter(artifact: Artifact) -> str:
+    signals, switches = signals_of(artifact), artifact.machine.switches if artifact.machine else ()
+    related = len({signal.channel for signal in signals if signal.partners})
+    slowest = max(detector.block for detector in artifact.detectors)
+    return (
+        "Compares each channel with what is expected of it and with a prediction from its last readings"
+        + (f", in single samples and in means of up to {slowest:,}" if slowest > 1 else "")
+        + f". {related} of {len(artifact.channels)} channels are also compared with others"
+        + (f", and {len(switches)} are timed as they switch." if switches else ".")
+    )
+
+
+def _signal_name(artifact: Artifact, signal: Signal) -> str:
+    others = ", ".join(artifact.channels[j] for j in sorted(signal.partners))
+    return f"{signal.kind} of {artifact.channels[signal.channel]}" + (f" against {others}" if others else "")
 
 
 def _explain_detector(artifact: Artifact, detector: Detector) -> str:

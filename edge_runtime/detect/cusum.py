@@ -1,7 +1,11 @@
-"""The statistics of one stream.
+"""Page's CUSUM recursion, for all the detectors of one stream that share a time scale.
 
-Raising and clearing are one recursion, T = W + min(sign·g, cap) and W ← max(T, 0), which flips the
-detector at T ≥ level. Only the sign, the cap and the level depend on whether it is in alarm.
+Raising and clearing are one recursion, T = W + min(sign·g − bias, cap) and W ← max(T, 0), which flips the
+detector at T ≥ level. Only those four numbers depend on whether it is in alarm.
+
+`Cusums.step` is the plain form. Two more exist only for the speeds in benchmarks/monitor_speed.py: `walk`
+for a table of samples, and `FewCusums.step` for a few affine detectors. The tests hold all three against a
+transcription of the formula.
 """
 
 import math
@@ -11,12 +15,11 @@ from typing import Any
 
 import numpy as np
 from numpy import fmax, maximum, minimum, putmask
-from numpy.typing import NDArray
 
-from edge_runtime.arrays import Array
+from edge_runtime.arrays import Array, Flags
 from edge_runtime.artifact.model import Detector
 from edge_runtime.detect.increments import Columns, Increments
-from edge_runtime.detect.quiet_bound import Screen
+from edge_runtime.detect.quiet_bound import QuietBound
 
 Crossings = list[tuple[int, float]]  # each detector that reached its level, and its T
 
@@ -27,34 +30,44 @@ warnings.filterwarnings("ignore", ".* encountered in dot", RuntimeWarning, __nam
 
 
 class Rules:
-    """Sign, cap and level of each detector, for one choice of which are in alarm."""
+    """Sign, bias, cap and level of each detector, for one choice of which are in alarm and which rest."""
 
     def __init__(
-        self, detectors: Sequence[Detector], increments: Increments, alarmed: NDArray[np.bool_]
+        self,
+        detectors: Sequence[Detector],
+        increments: Increments,
+        alarmed: Flags,
+        resting: Flags | None = None,
     ) -> None:
+        resting = np.zeros(len(alarmed), bool) if resting is None else resting
         self.alarmed, self.increments = alarmed, increments
-        self.any_alarmed = bool(alarmed.any())
-        rows = [
-            (-1.0, d.clear_cap or math.inf, d.clear) if on else (1.0, d.cap or math.inf, d.b)
-            for d, on in zip(detectors, alarmed.tolist(), strict=True)
-        ]
-        self.sign, self.cap, self.level = np.array(rows).T.copy()
+        self.unusual = bool(alarmed.any() or resting.any())  # else every sign is 1 and every bias 0
+        rows = [_rule(*each) for each in zip(detectors, alarmed.tolist(), resting.tolist(), strict=True)]
+        self.sign, self.bias, self.cap, self.level = np.array(rows).T.copy()
         self.easy = minimum(self.cap, self.level)  # a T below this was neither capped nor a crossing
         self.zeros, self.all_below = np.zeros(len(rows)), b"\1" * len(rows)
         # For `FewCusums`: all that one detector needs, with the places of its W and its start.
         self.few = [
-            (k, len(rows) + 2 * k, (sign * h).dot, sign * offset, cap, level)
-            for k, ((h, offset), (sign, cap, level)) in enumerate(zip(increments.affine, rows, strict=False))
+            (k, len(rows) + 2 * k, (sign * h).dot, sign * offset - bias, cap, level)
+            for k, ((h, offset), (sign, bias, cap, level)) in enumerate(
+                zip(increments.affine, rows, strict=False)
+            )
         ]
+
+
+def _rule(detector: Detector, alarmed: bool, resting: bool) -> tuple[float, float, float, float]:
+    if alarmed:
+        return -1.0, detector.hysteresis, detector.clear_cap or math.inf, detector.clear
+    return 0.0 if resting else 1.0, float(resting), detector.cap or math.inf, detector.b
 
 
 class Cusums:
     """W for each detector, and where its excursion above zero began. A NaN increment changes nothing."""
 
-    __slots__ = ("W", "_began", "_flat", "_now", "_screen", "_values", "rules")
+    __slots__ = ("W", "_began", "_bound", "_flat", "_now", "_values", "rules")
 
-    def __init__(self, rules: Rules, screen: Screen | None) -> None:
-        self.rules, self._screen, count = rules, screen, len(rules.level)
+    def __init__(self, rules: Rules, bound: QuietBound | None) -> None:
+        self.rules, self._bound, count = rules, bound, len(rules.level)
         self._values = np.zeros(3 * count + 2)
         self._flat: Any = self._values.data  # for single values, which it reads and writes far faster
         self.W = self._values[:count]
@@ -71,8 +84,9 @@ class Cusums:
     def step(self, x: Array, sample: int, time: float) -> Crossings | None:
         rules, W = self.rules, self.W
         g = rules.increments.one(x)
-        if rules.any_alarmed:
+        if rules.unusual:
             g *= rules.sign
+            g -= rules.bias
         total = g + W
         self._flat[-2], self._flat[-1] = sample, time
         putmask(self._began, rules.zeros == W, self._now)
@@ -83,36 +97,38 @@ class Cusums:
         np.copyto(W, maximum(total, 0.0), where=total == total)
         return [(k, total.item(k)) for k in (total >= rules.level).nonzero()[0].tolist()]
 
-    def scan(self, X: Array, sample: int, times: Array, path: Array | None) -> tuple[int, Crossings]:
-        """Take rows up to and including the first crossing; `sample` numbers the first. Says how many.
+    def scan(self, X: Array, samples: np.ndarray, times: Array, path: Array | None) -> tuple[int, Crossings]:
+        """Take rows up to and including the first crossing, and say how many.
 
-        `path`, if given, receives each row's greatest W ÷ level.
+        Detectors that `QuietBound` proves quiet skip most of the rows. `path`, if given,
+        receives each row's greatest W ÷ level.
         """
         Z = self.rules.increments.centered(X)
-        head = self._screen.head(len(Z)) if self._screen and path is None else 0
-        if not (self._screen and head):
-            return self._walk(_ALL, Z, sample, times, path)
+        head = self._bound.head(len(Z)) if self._bound and path is None else 0
+        if not (self._bound and head):
+            return self._walk(_ALL, Z, samples, times, path)
         before = self._values.copy()
-        quiet = self._screen.quiet(Z, self.W) & ~self.rules.alarmed
-        rows, crossings = self._walk(np.flatnonzero(~quiet), Z[:head], sample, times)
+        quiet = self._bound.quiet(Z, self.W) & ~self.rules.alarmed
+        rows, crossings = self._walk(np.flatnonzero(~quiet), Z[:head], samples, times)
         if not crossings:
             self.W[quiet] = 0.0
-            rows, crossings = self._walk(_ALL, Z[head:], sample + head, times[head:])
+            rows, crossings = self._walk(_ALL, Z[head:], samples[head:], times[head:])
             rows += head
         if rows == len(Z):
             return rows, crossings
-        self._values[:] = before  # the quiet ones are right only at the end of what was screened
-        return self.scan(X[:rows], sample, times, None)
+        self._values[:] = before  # the quiet ones are right only at the end of what the bound covered
+        return self.scan(X[:rows], samples, times, None)
 
     def _walk(
-        self, some: Columns, Z: Array, sample: int, times: Array, path: Array | None = None
+        self, some: Columns, Z: Array, samples: np.ndarray, times: Array, path: Array | None = None
     ) -> tuple[int, Crossings]:
         rules, level = self.rules, self.rules.level[some]
         if not len(level):
             return len(Z), []
         g = rules.increments.of(Z, some)
-        if rules.any_alarmed:
+        if rules.unusual:
             g *= rules.sign[some]
+            g -= rules.bias[some]
         minimum(g, rules.cap[some], out=g)
         W = walk(g, self.W[some], maximum(level, 0.0) + 1)
         total = W[:-1] + g
@@ -125,7 +141,7 @@ class Cusums:
         began = fresh.any(axis=0)
         latest = rows - 1 - fresh.argmax(axis=0)[began]
         self.W[some] = fmax(W[rows], total[rows - 1])
-        self._began.real[places[began]], self._began.imag[places[began]] = sample + latest, times[latest]
+        self._began.real[places[began]], self._began.imag[places[began]] = samples[latest], times[latest]
         last = crossed[rows - 1]
         return rows, list(zip(places[last].tolist(), total[rows - 1, last].tolist(), strict=True))
 
@@ -143,7 +159,7 @@ class FewCusums(Cusums):
             except (RuntimeWarning, FloatingPointError):  # where the caller has made these errors
                 g = math.nan
             if not -1e15 < g < 1e15:  # a reading is missing or absurd, perhaps one that g does not need
-                g = self.rules.sign.item(k) * self.rules.increments.one(x).item(k)
+                g = self.rules.sign.item(k) * self.rules.increments.one(x).item(k) - self.rules.bias.item(k)
                 if g != g:
                     continue
             total = flat[k]
@@ -160,6 +176,7 @@ class FewCusums(Cusums):
 def walk(g: Array, start: Array | float, bound: Array | float) -> Array:
     """W before each row of g and after the last. Exact until W first exceeds `bound`.
 
+    W is the running sum of g less its lowest value so far (Lindley's formula), which needs no loop.
     Steps are limited to ±bound, so that one wild increment does not cost the running sum its digits.
     """
     W = np.empty((len(g) + 1, *g.shape[1:]))

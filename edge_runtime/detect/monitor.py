@@ -1,8 +1,12 @@
-"""Samples in, events out. No I/O and no clock: time is an argument."""
+"""Samples in, events out. No I/O and no clock: time is an argument.
+
+Nearly every sample is quiet, so this module only moves samples through the signals and the statistics as
+fast as it can. When a detector crosses, `incidents` decides what that means.
+"""
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass
 from struct import Struct
 from struct import error as StructError
 from typing import Any, Literal
@@ -10,119 +14,116 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy import frombuffer, ndarray
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from edge_runtime.arrays import Array, tame
+from edge_runtime.arrays import Array, Flags, tame
 from edge_runtime.artifact.model import Artifact
-from edge_runtime.detect import snapshots
-from edge_runtime.detect.coverage import Cause
-from edge_runtime.detect.cusum import Crossings, Cusums, FewCusums, Rules
+from edge_runtime.detect import coverage, snapshots
+from edge_runtime.detect.cusum import Crossings
 from edge_runtime.detect.events import Event
-from edge_runtime.detect.increments import Increments
-from edge_runtime.detect.moved_channels import movers
-from edge_runtime.detect.naming import change_name
-from edge_runtime.detect.quiet_bound import Screen
-from edge_runtime.detect.summaries import Readings, comparison, reading
+from edge_runtime.detect.expectations import expected
+from edge_runtime.detect.incidents import Incidents, Shared
 from edge_runtime.errors import CusumError
-from edge_runtime.signals.inputs import Front
 
 _FLOAT = np.dtype(float)
 _EPOCH = np.datetime64(0, "s")
-_FIRST_BLOCK = 64  # rows; blocks double while nothing crosses
-_BLOCK_VALUES = 1 << 18  # keeps a block's arrays in the processor's cache
-_INVOLVED = 0.5  # detectors this near their threshold help to name the channels
+_FIRST_BATCH = 64  # rows; batches grow while nothing crosses
+_BATCH_VALUES = 1 << 18  # keeps a batch's arrays in the processor's cache
 
 
-class _Shared:
-    """What all the streams of one artifact have in common."""
-
+class _Shared(Shared):
     def __init__(self, artifact: Artifact) -> None:
-        inputs, count = len(artifact.center), len(artifact.detectors)
-        self.increments = Increments(artifact)
-        self.calm = Rules(artifact.detectors, self.increments, np.zeros(count, bool))
-        screen = Screen(self.increments.narrow, self.calm.level)
-        self.screen = screen if screen.worthwhile else None
-        self.depth = min(max(256 // inputs, 4), 32)
-        self.blank = np.full(inputs, np.nan).tobytes()
+        super().__init__(artifact)
         self.width = len(artifact.channels)
-        self.needs = {frozenset((support % self.width).tolist()) for support in self.increments.supports}
-        self.watched = tuple(artifact.channels[j] for j in sorted(set().union(*self.needs)))
         self.shape, self.pack = (self.width,), Struct(f"{self.width}d").pack
-        self.most_rows = max(_BLOCK_VALUES // max(inputs, count), _FIRST_BLOCK)
-
-    def cusums(self) -> Cusums:
-        return (FewCusums if self.increments.affine else Cusums)(self.calm, self.screen)
+        widest = max(len(artifact.center), len(self.banks.all[0].detectors))
+        self.most_rows = max(_BATCH_VALUES // widest, _FIRST_BATCH)
 
 
 _shared: WeakKeyDictionary[Artifact, _Shared] = WeakKeyDictionary()
 
 
-class Monitor:
-    """Watches one stream. With `restart`, an alarm zeroes every statistic and is never cleared."""
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """What a monitor made of each row."""
+
+    nearness: Array
+    expected: Array  # a column per channel
+    unfamiliar: Flags
+
+    def rows(self, rows: slice) -> "Trace":
+        return Trace(self.nearness[rows], self.expected[rows], self.unfamiliar[rows])
+
+
+class Monitor(Incidents):
+    """Watches one stream, and reports each incident twice: when it is raised, and when it is cleared.
+
+    Args:
+        artifact: From `load`. Any number of monitors may share one.
+        restart: After each alarm, zero every statistic and clear nothing, as for counting run lengths.
+
+    Attributes:
+        samples: How many it has taken.
+
+    >>> import numpy as np
+    >>> from edge_runtime.artifact.model import Detector, Guarantee
+    >>> fall = Detector("flow fall", h=np.array([-1.0]), H=None, offset=-1.0, b=6.0, clear=2.0)
+    >>> usual, noise = np.array([32.0]), np.ones(1)
+    >>> monitor = Monitor(Artifact("pump", ("flow",), Guarantee(1e5, "bound"), (fall,), usual, noise))
+    >>> for flow in [32, 32, 28, 28, 28, 32, 32]:
+    ...     if event := monitor.update([flow]):
+    ...         print(event.event, event.sample, event.summary)
+    raised 4 flow fall: flow is 28, where 32 is expected
+    cleared 7 Back to normal: flow is 32, where 32 is expected
+    """
+
+    _shared: _Shared
 
     def __init__(self, artifact: Artifact, restart: bool = False) -> None:
-        self.artifact = artifact
-        self.samples = 0
-        self._restart = restart
-        self._shared = _shared.get(artifact) or _shared.setdefault(artifact, _Shared(artifact))
-        self._cusums = self._shared.cusums()
-        self._front = Front(artifact) if artifact.filter or artifact.condition else None
-        self._recent = [self._shared.blank] * self._shared.depth  # a ring; bytes are the cheapest copy
+        super().__init__(
+            artifact, _shared.get(artifact) or _shared.setdefault(artifact, _Shared(artifact)), restart
+        )
         self._scratch: tuple[memoryview, Array] | None = None
-        self._incident: Event | None = None
-        self.superseded: Event | None = None
 
     @property
     def state(self) -> Literal["ok", "alarm", "paused"]:
-        return "alarm" if self._incident else "paused" if self._front and self._front.paused else "ok"
+        """`paused` if the artifact's condition, or unfamiliar conditions, stop every detector."""
+        if self._incident:
+            return "alarm"
+        stages = self._stages
+        return (
+            "paused"
+            if stages and (stages.paused or coverage.all_unfamiliar(self._shared.wiring, stages))
+            else "ok"
+        )
 
     @property
     def alarmed(self) -> list[str]:
         """The names of the detectors in alarm."""
-        alarmed = np.flatnonzero(self._cusums.rules.alarmed)
+        alarmed = np.flatnonzero(self._statistics.alarmed) if self._incident else ()
         return list(dict.fromkeys(self.artifact.detectors[k].name for k in alarmed))
 
     @property
     def nearness(self) -> float:
         """The greatest statistic as a share of its threshold; 1 during an incident."""
-        return 1.0 if self._incident else float(self._shares().max())
+        return 1.0 if self._incident else float(self._statistics.shares().max())
 
     @property
     def watched(self) -> tuple[str, ...]:
         """The channels that have a detector."""
-        return self._shared.watched
+        return self._shared.wiring.watched
 
-    def unwatched(self, dead: Iterable[str] = ()) -> dict[str, Cause]:
+    def unwatched(self, dead: Iterable[str] = ()) -> dict[str, coverage.Cause]:
         """The channels that no detector can judge now, given those that bring no usable readings."""
-        if self._front and self._front.paused:
-            return dict.fromkeys(self.watched, Cause("condition"))
-        names, causes = self.artifact.channels, {}
-        if lost := set(map(names.index, dead)):
-            judged = set().union(*(needs for needs in self._shared.needs if not needs & lost))
-            for needs in self._shared.needs:
-                for j in needs - judged:
-                    causes[names[j]] = Cause("dead", names[j if j in lost else min(needs & lost)])
-        return {name: causes[name] for name in names if name in causes}
-
-    def expected(self) -> Array:
-        """What each channel was expected to read at the latest sample; NaN where that is not known."""
-        return self._latest()[1]
-
-    def _latest(self) -> tuple[Array, Array]:
-        return (self._front and self._front.latest()) or (self._inputs()[-1], self.artifact.center)
-
-    def _explained(self, event: Event) -> Event:
-        values, expected = self._latest()
-        places = map(self.artifact.channels.index, event.channels)
-        readings: Readings = {
-            name: reading(values.item(j), expected.item(j))
-            for name, j in zip(event.channels, places, strict=True)
-        }
-        summary = "; ".join(comparison(name, **readings[name]) for name in event.channels[:2])
-        return replace(event, summary=summary, readings=readings)
+        return coverage.unwatched(self._shared.wiring, self._stages, dead)
 
     def update(self, x: Any, time: float | None = None) -> Event | None:
-        """Take one sample in channel order, NaN where missing, at `time` in epoch seconds."""
+        """Take one sample, and return the event that it causes, if any.
+
+        Args:
+            x: A reading for each of the artifact's channels, in their order; NaN where missing.
+            time: In epoch seconds. Without it, each sample is taken to follow the last with no gap.
+        """
         shared, now = self._shared, math.nan if time is None else time
         if type(x) is list:
             memory, row = self._scratch or self._make_scratch()
@@ -132,67 +133,46 @@ class Monitor:
                 x = self._table(x, 1)
         elif type(x) is not ndarray or x.dtype is not _FLOAT or x.shape != shared.shape:
             x = self._table(x, 1)
-        if self._front is not None:
-            x = self._front.step(x, now)
+        if self._stages is not None:
+            x = self._stages.step(x, now)
         self.samples = sample = self.samples + 1
         self._recent[sample % shared.depth] = x.tobytes()
-        crossings = self._cusums.step(x, sample, now)
-        return self._flip(crossings, now) if crossings else None
+        crossings = self._step(x, sample, now)
+        if self._causes is None:
+            return self._decide(crossings, now) if crossings else None
+        self._causes.scan(x[None])
+        return (
+            self._decide(crossings or [], now) if crossings or self._causes.worse or self.superseded else None
+        )
 
     def update_many(self, X: ArrayLike, times: ArrayLike | None = None) -> list[Event]:
-        """Take a sample per row. The events are those of `update`, up to rounding."""
+        """Take a sample per row of `X`, with one of `times` for each. The events are those of `update`."""
         return self._run(self._table(X, 2), times, None)
 
     def trace(self, X: ArrayLike, times: ArrayLike | None = None) -> tuple[list[Event], Array]:
         """As `update_many`, with the nearness after each row."""
-        rows = self._table(X, 2)
-        path = np.empty(len(rows))
-        return self._run(rows, times, path), path
+        events, trace = self.follow(X, times)
+        return events, trace.nearness
 
-    def reset(self, reason: str = "reset", time: float | None = None) -> Event | None:
-        """Close any incident, zero the statistics and learn the baseline again."""
-        self._cusums = self._shared.cusums()
-        if self._front is not None:
-            self._front.relearn()
-        return self._close(time, reason) if self._incident else None
+    def follow(self, X: ArrayLike, times: ArrayLike | None = None) -> tuple[list[Event], Trace]:
+        """As `update_many`, with all that `replay` shows of each row."""
+        rows = self._table(X, 2)
+        trace = Trace(np.empty(len(rows)), np.empty(rows.shape), np.zeros(len(rows), bool))
+        return self._run(rows, times, trace), trace
 
     def snapshot(self) -> bytes:
         """Everything that `restore` needs to go on as if unbroken."""
-        state = {
-            "samples": self.samples,
-            "statistics": self._cusums.table(),
-            "alarmed": self._cusums.rules.alarmed,
-            "recent": self._inputs(),
-            "front": self._front and self._front.state(),
-        }
-        return snapshots.pack(self.artifact, state, self._incident)
+        return snapshots.pack(self.artifact, *self._state())
 
     def restore(self, snapshot: bytes) -> None:
         """Go on from a snapshot. One that is corrupt, or of another artifact, raises CusumError."""
-        state, self._incident = snapshots.unpack(self.artifact, snapshot)
-        self.samples = state["samples"]
-        self._cusums.restore(state["statistics"])
-        self._remember(state["recent"].astype(float), self.samples)
-        self._set_alarmed(state["alarmed"])
-        if self._front is not None:
-            self._front.restore(state["front"])
+        self._restore(*snapshots.unpack(self.artifact, snapshot))
 
     def _make_scratch(self) -> tuple[memoryview, Array]:
         """A list becomes an array fastest by way of these two. They take 1 kB, so they wait for a list."""
         memory = memoryview(bytearray(8 * self._shared.width))
         self._scratch = memory, frombuffer(memory)
         return self._scratch
-
-    def _inputs(self) -> Array:
-        """The latest inputs, oldest first."""
-        ring, oldest = self._recent, (self.samples + 1) % self._shared.depth
-        return frombuffer(b"".join(ring[oldest:] + ring[:oldest])).reshape(len(ring), -1)
-
-    def _remember(self, inputs: Array, last: int) -> None:
-        """`last` is the number of the last row's sample."""
-        depth = self._shared.depth
-        for age, row in enumerate(inputs[::-1][:depth]):
-            self._recent[(last - age) % depth] = row.tobytes()
 
     def _table(self, values: ArrayLike, axes: int) -> Array:
         width = self._shared.width
@@ -209,102 +189,53 @@ class Monitor:
             f"{table.shape}. Give `update` one sample, and `update_many` one per row."
         )
 
-    def _run(self, X: Array, times: ArrayLike | None, path: Array | None) -> list[Event]:
+    def _run(self, X: Array, times: ArrayLike | None, trace: Trace | None) -> list[Event]:
         stamps = np.full(len(X), np.nan) if times is None else _seconds(times)
         if stamps.shape != (len(X),):
             raise CusumError(f"There are {len(X)} samples but {stamps.size} times. Give one time per row.")
-        events, done, size = [], 0, _FIRST_BLOCK
+        events, done, size = [], 0, _FIRST_BATCH
         while done < len(X):
-            block = slice(done, done + size)
-            rows, crossings = self._scan(X[block], stamps[block], None if path is None else path[block])
+            batch = slice(done, done + (1 if self.superseded else size))
+            rows, crossings = self._scan(X[batch], stamps[batch], trace and trace.rows(batch))
             done += rows
-            size = max(2 * rows, _FIRST_BLOCK) if crossings else 4 * size
-            size = min(size, self._shared.most_rows)
-            if crossings and (event := self._flip(crossings, float(stamps[done - 1]))):
+            news = crossings or (self._causes and (self._causes.worse or self.superseded))
+            size = min(max(2 * rows, _FIRST_BATCH) if news else 4 * size, self._shared.most_rows)
+            if news and (event := self._decide(crossings, float(stamps[done - 1]))):
                 events.append(event)
-            if crossings and path is not None:
-                path[done - 1] = 1.0 if self._restart else self.nearness
+            if news and trace:
+                trace.nearness[done - 1] = 1.0 if self._restart else self.nearness
         return events
 
-    def _scan(self, X: Array, times: Array, path: Array | None) -> tuple[int, Crossings]:
-        """Take rows until a detector flips, after which the rules and the filter may differ."""
-        front = self._front
-        before = front and front.state()
-        Z = front.run(X, times) if front else X
-        rows, crossings = self._cusums.scan(Z, self.samples + 1, times, path)
-        if front and before and rows < len(X):
-            front.restore(before)
-            front.run(X[:rows], times[:rows])
-        if path is not None and self._incident:
-            path[:rows] = 1.0
+    def _scan(self, X: Array, times: Array, trace: Trace | None) -> tuple[int, Crossings]:
+        """Take rows until something needs a decision, after which the rules and the baselines may differ."""
+        stages, statistics, causes = self._stages, self._statistics, self._causes
+        before = stages and (
+            stages.state(),
+            statistics.table(),
+            statistics.means(),
+            causes and causes.state(),
+        )
+        notes: list[tuple[Array, Flags]] | None = [] if trace else None
+        Z = stages.run(X, times, notes) if stages else X
+        rows, crossings = statistics.scan(Z, self.samples + 1, times, trace.nearness if trace else None)
+        rows = causes.scan(Z[:rows]) if causes else rows
+        if stages and before and rows < len(X):  # they have run ahead, so go back and stop at that row
+            stages.restore(before[0])
+            statistics.restore(before[1], before[2])
+            if causes and before[3]:
+                causes.restore(before[3])
+            return self._scan(X[:rows], times[:rows], trace and trace.rows(slice(rows)))
+        if trace:
+            spread: Any = 1.0
+            if notes:
+                spread, trace.unfamiliar[:] = map(np.concatenate, zip(*notes, strict=True))
+            readings = stages.cleaned(X) if stages else X
+            trace.expected[:] = expected(self.artifact, self._shared.telling, tame(readings), Z, spread)
+            if self._incident:
+                trace.nearness[:rows] = 1.0
         self._remember(Z[:rows], self.samples + rows)
         self.samples += rows
         return rows, crossings
-
-    def _flip(self, crossings: Crossings, now: float) -> Event | None:
-        time = None if math.isnan(now) else float(now)
-        raised = None if self._incident else self._raised(crossings, time)
-        if self._restart:
-            self._cusums.W[:] = 0.0
-            return raised
-        before = self._cusums.rules.alarmed
-        alarmed = before.copy()
-        for k, _ in crossings:
-            alarmed[k] = not before[k]
-        alarmed[self._partners([k for k, _ in crossings if not before[k]])] = True
-        self._cusums.W[alarmed != before] = 0.0
-        self._cusums.W[[k for k, _ in crossings]] = 0.0
-        self._set_alarmed(alarmed)
-        self._incident = self._incident or raised
-        return raised if alarmed.any() else self._close(time)
-
-    def _partners(self, crossed: list[int]) -> list[int]:
-        """Not one whose inputs are in alarm already: there, a jump is most likely the way back."""
-        supports = self._shared.increments.supports
-        taken = {supports[k].tobytes() for k in np.flatnonzero(self._cusums.rules.alarmed)}
-        partners = (self.artifact.detectors[k].partner for k in crossed)
-        return [k for k in partners if k is not None and supports[k].tobytes() not in taken]
-
-    def _set_alarmed(self, alarmed: NDArray[np.bool_]) -> None:
-        calm = self._shared.calm
-        self._cusums.rules = (
-            Rules(self.artifact.detectors, calm.increments, alarmed) if alarmed.any() else calm
-        )
-        if self._front is not None:
-            self._front.hold([self._shared.increments.supports[k] for k in np.flatnonzero(alarmed)])
-
-    def _shares(self) -> Array:
-        level = self._shared.calm.level
-        return self._cusums.W / np.where(level > 0, level, np.inf)
-
-    def _raised(self, crossings: Crossings, time: float | None) -> Event:
-        detectors, shares = self.artifact.detectors, self._shares()
-        # A capped statistic says little about size, so among those the artifact's order decides.
-        lead, statistic = max(crossings, key=lambda c: 0 if detectors[c[0]].cap else c[1] - detectors[c[0]].b)
-        near = [k for k in np.argsort(-shares.round(6), kind="stable") if shares[k] >= _INVOLVED]
-        involved = [detectors[k] for k in dict.fromkeys([lead, *near, *(k for k, _ in crossings)])]
-        onset, onset_time = self._cusums.table()[1:, lead].tolist()
-        since_onset = tame(self._inputs()[min(int(onset) - 1 - self.samples, -1) :])
-        channels = movers(self.artifact, involved, since_onset)
-        event = Event(
-            "raised",
-            change=change_name(self.artifact, involved, channels, since_onset),
-            channels=channels,
-            sample=self.samples,
-            time=time,
-            onset_sample=int(onset),
-            onset_time=None if math.isnan(onset_time) else onset_time,
-            statistic=statistic,
-            threshold=detectors[lead].b,
-        )
-        return self._explained(event)
-
-    def _close(self, time: float | None, reason: str | None = None) -> Event:
-        incident, self._incident = self._incident, None
-        assert incident is not None
-        return self._explained(
-            replace(incident, event="cleared", sample=self.samples, time=time, statistic=0.0, reason=reason)
-        )
 
 
 def _seconds(times: ArrayLike) -> Array:

@@ -19,7 +19,7 @@ _SAFE = 0.999  # of the threshold, for rounding
 _ONES = np.ones(_ROWS)
 
 
-class Screen:
+class QuietBound:
     """Read-only, so all the streams of an artifact share one."""
 
     def __init__(self, narrow: Narrow, level: Array) -> None:

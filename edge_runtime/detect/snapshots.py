@@ -12,7 +12,7 @@ from edge_runtime.artifact.model import Artifact
 from edge_runtime.detect.events import Event
 from edge_runtime.errors import CusumError
 
-VERSION = 1
+VERSION = 2  # adds the state of format 2's signals, and the explanation of an open incident
 
 _TYPES = {1: np.dtype("<f8"), 2: np.dtype(bool)}  # by msgpack extension code
 
@@ -29,7 +29,7 @@ def unpack(artifact: Artifact, snapshot: bytes) -> tuple[dict[str, Any], Event |
     if not body or snapshot[:4] != _checksum(body):
         raise CusumError("The stored state is corrupt: its checksum does not match.")
     version, *content = msgpack.unpackb(body, ext_hook=_unpack_array)
-    if version != VERSION:
+    if version > VERSION:
         raise CusumError(f"The stored state has version {version}, from a newer robust-cusum.")
     owner, state, incident = content
     if owner != fingerprint(artifact):

@@ -1,4 +1,8 @@
-"""The slow baseline of each channel of one stream. It moves once per block of samples."""
+"""The slow baseline of each series of one stream: an exponential moving average that outliers cannot drag.
+
+It takes up drift that is too slow to call a change. It stands still during an incident, or it would absorb
+the fault, and it moves only once in a block of samples, which makes it nearly free.
+"""
 
 from functools import lru_cache
 from typing import Any
@@ -65,7 +69,7 @@ class Baseline:
         """Note that so many samples went by without a reading."""
         filter = self._filter
         self._absent += samples
-        lost = self._absent * filter.rate > _FORGET * (1 + filter.patience)
+        lost = self._absent * filter.rate > _FORGET * (1 + filter.usual_gap)
         lost &= (filter.drifts > 0) & ~self._held & (self._seen > 0)
         if lost.any():
             self.relearn(lost)

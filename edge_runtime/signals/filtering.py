@@ -1,4 +1,8 @@
-"""One stream's filter at work: raw samples in, signals out, in the order of `filter.SIGNALS`."""
+"""One stream's filter at work: series in, signals out, in the order of `artifact.catalogue`.
+
+`step` takes one sample in as few NumPy calls as it can, since their fixed cost is all that counts. `run`
+gives the same for a table, and the tests hold the two against each other.
+"""
 
 from math import isnan
 from typing import Any
@@ -6,36 +10,35 @@ from typing import Any
 import numpy as np
 from numpy import subtract
 
-from edge_runtime.arrays import Array, product, sum_of_squares, tame
-from edge_runtime.artifact.filter import FARTHEST, SIGNALS, Filter
+from edge_runtime.arrays import Array, fill_forward, product, product_with_gaps, sum_of_squares, tame
+from edge_runtime.artifact.filter import FARTHEST, Filter
 from edge_runtime.signals.baseline import Baseline
 from edge_runtime.signals.predictor import Predictor
 
 
-class Signals:
-    __slots__ = ("_filter", "_last", "_parts", "_predictor", "_previous", "baseline")
+class Filtering:
+    """The signals are each series' level and error, and then two for each channel.
 
-    def __init__(self, filter: Filter) -> None:
-        self._filter = filter
+    Those two are its reading (its relation in format 1), and whether that reading repeats the last.
+    """
+
+    __slots__ = ("_filter", "_format_2", "_parts", "_predictor", "_previous", "baseline", "last")
+
+    def __init__(self, filter: Filter, channels: int, signals: int, format_2: bool) -> None:
+        self._filter, self._format_2, size = filter, format_2, len(filter.origin)
         self.baseline, self._predictor = Baseline(filter), Predictor(filter)
-        self._previous = np.full(len(filter.origin), np.nan)  # the sample before
-        self._last = self._previous  # each channel's last reading, however old
-        size = len(filter.origin)
-        work = np.zeros((1 + len(SIGNALS)) * size)  # the levels of the sample before, then the signals
-        self._parts = (*work.reshape(-1, size), work[: 2 * size], work[size:])
+        self._previous = np.full(channels, np.nan)  # the sample before
+        self.last = self._previous  # each channel's last reading in its own unit, however old
+        work = np.zeros(size + signals)  # the levels of the sample before, then the signals
+        self._parts = (work[:size], *self._columns(work[size:], channels), work[: 2 * size], work[size:])
 
     def state(self) -> list[Any]:
-        return [self.baseline.state(), self._predictor.state(), self._previous, self._last]
+        return [self.baseline.state(), self._predictor.state(), self._previous, self.last]
 
     def restore(self, state: list[Any]) -> None:
         self.baseline.restore(state[0])
         self._predictor.restore(state[1])
-        self._previous, self._last = state[2:]
-
-    def latest(self) -> tuple[Array, Array]:
-        """Each channel's last reading and its baseline, in the user's units."""
-        origin, unit = self._filter.origin, self._filter.unit
-        return origin + unit * self._last, origin + unit * self.baseline.trusted
+        self._previous, self.last = state[2:]
 
     def relearn(self) -> None:
         """Forget the past. A baseline that never moves is a limit that the user set, and stays."""
@@ -48,39 +51,55 @@ class Signals:
         self._predictor.skip(samples)
         self._previous = np.full(len(self._previous), np.nan)
 
-    def step(self, x: Array) -> Array:
-        """The result is overwritten by the next call."""
-        before, level, surprise, relation, repeat, window, signals = self._parts
-        y, complete = self._scaled(x)
+    def step(self, x: Array, series: Array | None = None) -> Array:
+        """Without `series`, they are the readings `x`. The result is overwritten by the next call."""
+        before, level, error, third, repeat, window, signals = self._parts
+        readings, complete = y, whole = self._scaled(x)
+        if series is not None:
+            y, whole = self._scaled(series)
         trusted, links = self.baseline.trusted, self._filter.links
         subtract(y, trusted, level)
-        self._predictor.step(y, surprise)
-        if links is not None:
+        self._predictor.step(y, error)
+        if self._format_2:
+            third[:] = readings
+        elif links is not None:
             subtract(self._previous, trusted, before)
-            window.dot(links, relation)
-            if isnan(relation.item(0)):  # one NaN in the window makes all of them NaN
-                relation[:] = _relations_with_gaps(window, links)
-        repeat[:] = y == self._last if complete else np.where(y == y, y == self._last, np.nan)
-        self._previous, self._last = y, y if complete else np.where(y == y, y, self._last)
+            window.dot(links, third)
+            if isnan(third.item(0)):  # one NaN in the window makes all of them NaN
+                third[:] = product_with_gaps(window, links)
+        repeat[:] = readings == self.last
+        if not whole:
+            repeat[np.isnan(y[: len(x)])] = np.nan
+        self._previous = readings
+        self.last = readings if complete else np.where(readings == readings, readings, self.last)
         self.baseline.step(y)
         return signals
 
-    def run(self, X: Array) -> Array:
+    def run(self, X: Array, series: Array | None = None) -> Array:
         """As `step` on each row."""
-        size, links = X.shape[1], self._filter.links
-        Y, complete = self._scaled(X)
-        signals = np.empty((len(X), len(SIGNALS) * size))
-        level, surprise, relation, repeat = signals.reshape(len(X), -1, size).swapaxes(0, 1)
-        trusted = self.baseline.run(Y, complete)
+        signals, links = np.empty((len(X), len(self._parts[-1]))), self._filter.links
+        level, error, third, repeat = self._columns(signals, X.shape[1])
+        readings, complete = Y, whole = self._scaled(X)
+        if series is not None:
+            Y, whole = self._scaled(series)
+        trusted = self.baseline.run(Y, whole)
         subtract(Y, trusted, level)
-        surprise[:] = self._predictor.run(Y)
-        relation[:] = 0.0 if links is None else self._relations(Y, trusted, level, links)
-        last = Y if complete else fill_forward(np.vstack((self._last, Y)))[1:]
-        repeat[0], repeat[1:] = Y[0] == self._last, Y[1:] == last[:-1]
-        if not complete:
-            repeat[np.isnan(Y)] = np.nan
-        self._previous, self._last = Y[-1].copy(), last[-1].copy()
+        error[:] = self._predictor.run(Y)
+        if self._format_2:
+            third[:] = readings
+        else:
+            third[:] = 0.0 if links is None else self._relations(Y, trusted, level, links)
+        last = readings if complete else fill_forward(np.vstack((self.last, readings)))[1:]
+        repeat[0], repeat[1:] = readings[0] == self.last, readings[1:] == last[:-1]
+        if not whole:
+            repeat[np.isnan(Y[:, : X.shape[1]])] = np.nan
+        self._previous, self.last = readings[-1].copy(), last[-1].copy()
         return signals
+
+    def _columns(self, signals: Array, channels: int) -> list[Array]:
+        size = len(self._filter.origin)
+        edges = [0, size, 2 * size, 2 * size + channels, 2 * size + 2 * channels]
+        return [signals[..., edges[k] : edges[k + 1]] for k in range(4)]
 
     def _relations(self, Y: Array, trusted: Array, level: Array, links: Array) -> Array:
         """Overwrites `trusted`."""
@@ -91,28 +110,16 @@ class Signals:
         relations += product(before, links[:size])
         if not np.isnan(relations[:, 0]).any():
             return relations
-        return _relations_with_gaps(np.hstack((before, level)), links)
+        return product_with_gaps(np.hstack((before, level)), links)
 
     def _scaled(self, x: Array) -> tuple[Array, bool]:
-        """The readings in their own unit, and whether none is missing."""
+        """Readings or series in their own unit, and whether none is missing."""
         filter = self._filter
+        origin, unit = filter.origin, filter.unit
+        if x.shape[-1] != len(origin):  # the channels are the first of the series
+            origin, unit = origin[: x.shape[-1]], unit[: x.shape[-1]]
         if sum_of_squares(x) < filter.ordinary:
-            y = x - filter.origin
-            y /= filter.unit
+            y = x - origin
+            y /= unit
             return y, True
-        return ((tame(x) - filter.origin) / filter.unit).clip(-FARTHEST, FARTHEST), False
-
-
-def _relations_with_gaps(window: Array, links: Array) -> Array:
-    """A missing level makes only the relations that need it missing."""
-    missing = np.isnan(window)
-    relations = product(np.where(missing, 0.0, window), links)
-    gaps = np.flatnonzero(np.atleast_2d(missing).any(axis=0))
-    relations[product(missing[..., gaps], np.abs(links[gaps])) > 0] = np.nan
-    return relations
-
-
-def fill_forward(table: Array) -> Array:
-    """Each NaN replaced by the last number above it, if there is one."""
-    rows = np.where(np.isnan(table), 0, np.arange(len(table))[:, None])
-    return np.take_along_axis(table, np.maximum.accumulate(rows, axis=0), axis=0)
+        return ((tame(x) - origin) / unit).clip(-FARTHEST, FARTHEST), False

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from designer.design import Curve, Design, Outlook
+from designer.design import Curve, Design, ExpectedDelay
 from edge_runtime.artifact.model import Artifact, Detector, Guarantee
 
 EPOCH = 1772359200  # 2026-03-01T10:00:00Z
@@ -28,7 +28,7 @@ def design(artifact):
         by_arl = Curve(
             "Samples between false alarms", tuple(arls), tuple(delay * np.log(arls) / np.log(2592000))
         )
-        return Outlook(name, f"{name} by 2", delay, "exact", lambda: by_size, lambda: by_arl)
+        return ExpectedDelay(name, f"{name} by 2", delay, "exact", lambda: by_size, lambda: by_arl)
 
     outlooks = tuple(outlook(detector.name, 7 + rank) for rank, detector in enumerate(artifact.detectors))
     return Design(artifact, outlooks, ("Samples are independent.",), (f"{artifact.channels[0]} is coarse.",))

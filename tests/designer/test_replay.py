@@ -37,7 +37,8 @@ def test_json_is_the_alarm_events_and_nothing_else(run):
         "event": "raised", "device": "replay", "stream": "pump", "artifact": "pump", "change": "flow up",
         "channels": ["flow"], "sample": 43, "time": "2026-03-01T10:00:42Z", "onset_sample": 41,
         "onset_time": "2026-03-01T10:00:40Z", "statistic": 12.0, "threshold": 12.0,
-        "summary": "flow is 3, where 0 is expected", "readings": {"flow": {"value": 3.0, "expected": 0.0}},
+        "summary": ("flow up: flow is 3, "
+        "where 0 is expected"), "readings": {"flow": {"value": 3.0, "expected": 0.0}},
     }  # fmt: skip
     assert (cleared["event"], cleared["sample"]) == ("cleared", 66)
     assert "100 samples, one every 1 s" in result.stderr and "Warning" not in result.stderr
@@ -55,8 +56,9 @@ def test_sample_is_the_data_row_also_of_a_part(run):
 
 def test_the_table_is_for_people(run):
     assert run().stdout.splitlines() == [
-        "Event    Sample  Time                  Onset  Change   Channels",
-        "raised   43      2026-03-01T10:00:42Z  41     flow up  flow",
+        "Event    Sample  Time                  Onset  Change   Channels  What",
+        "raised   43      2026-03-01T10:00:42Z  41     flow up  flow      "
+        "flow up: flow is 3, where 0 is expected",
         "cleared  66      2026-03-01T10:01:05Z",
         "1 incident in 100 samples.",
     ]

@@ -31,7 +31,7 @@ def test_a_short_recording_says_what_it_supports(tmp_path):
 @pytest.mark.parametrize(
     ("by", "finding"),
     [
-        (ROWS / 1500, 'still trending: "flow"'),
+        (ROWS / 1500, 'Still trending: "flow"'),
         (8.0 * (ROWS // 700 % 2), 'several operating modes in "flow"'),
         (6.0 * ((ROWS >= 3000) & (ROWS < 3300)), '"flow" is unlike itself in rows 3,001 to 3,300'),
         (np.random.default_rng(1).normal(0, 4, 6000) * (abs(ROWS - 3200) < 200), "seems to contain a fault"),
@@ -49,13 +49,13 @@ def test_constants_counters_copies_and_empty_channels_are_named_and_raise_nothin
 
     result = fit_table(tmp_path, table(0), (*CHANNELS, "set", "total", "fahrenheit", "rare"))
     notes = " ".join(result.notes)
-    assert '--allow: "set"' in notes
+    assert 'any lasting change is an alarm: "set"' in notes
     assert 'only go up, so not watched: "total"' in notes
     assert '"fahrenheit" is a duplicate of "temperature"' in notes
     assert 'Too few readings, so not watched: "rare"' in notes
     artifact = compile_spec(result.files[0]).artifact
-    assert artifact.channels == (*CHANNELS, "fahrenheit")
-    assert events(artifact, table(1)[:, [0, 1, 2, 5]]) == []
+    assert artifact.channels == (*CHANNELS, "set", "fahrenheit")
+    assert events(artifact, table(1)[:, [0, 1, 2, 3, 5]]) == []
 
 
 def test_a_constant_with_an_allowed_range_is_watched(tmp_path):
@@ -66,12 +66,11 @@ def test_a_constant_with_an_allowed_range_is_watched(tmp_path):
     assert (raised.change, raised.sample) == ("set rise", 1002)
 
 
-def test_the_condition_that_is_suggested_for_modes_is_one_that_works(tmp_path):
+def test_a_machine_that_cycles_gets_no_warning_and_no_condition_that_would_hide_a_stop(tmp_path):
     running = ROWS % 1000 < 700
-    X = np.column_stack([pump(0)[:, 0] * running, running])
-    assert "--when 'flow > 16'" in said(tmp_path, X[:, :1])
-    assert "--when 'motor = on'" in said(tmp_path, X, ("flow", "motor"))
-    assert "Warning" not in said(tmp_path, X, ("flow", "motor"), when="motor = on")
+    notes = said(tmp_path, np.column_stack([pump(0)[:, 0] * running, running]), ("flow", "motor"))
+    assert "Warning" not in notes
+    assert "--when" not in notes
 
 
 @pytest.mark.parametrize(

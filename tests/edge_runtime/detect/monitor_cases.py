@@ -57,7 +57,7 @@ def random_filter(rng, size):
         drifts=each(0, 1).round(),
         warmup=each(16, 60),
         limit=each(2.5, 4),
-        patience=each(0, 1.5).round(),
+        usual_gap=each(0, 1.5).round(),
         taps=rng.uniform(-0.3, 0.4, (3, size)) * (rng.random((3, size)) < 0.7),
         link_inputs=rng.integers(0, 2 * size, (2, size)),
         link_weights=rng.uniform(-0.7, 0.7, (2, size)),

@@ -1,18 +1,19 @@
-"""The keys of a fitted spec."""
+"""The keys of a fitted spec: the part that the user reads and edits. `learnt` has the rest."""
 
 import math
 import re
 from collections.abc import Sequence
-from typing import Annotated, Literal, Self, get_args
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
-from designer.spec.model import Channels, FalseAlarms
+from designer.spec.model import Change, Channels, FalseAlarms
 from designer.spec.validation import Duration, Name, Number, Table, shown
 from edge_runtime.artifact.model import Condition
 from edge_runtime.errors import CusumError, suggest
 
-Kind = Literal["rise", "fall", "noise", "relation", "frozen"]
+Kind = Literal["rise", "fall", "noise", "relation", "frozen", "cycle"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
 Limit = Annotated[float, Field(strict=True)]  # may be inf
@@ -35,6 +36,8 @@ class Watch(Table):
     frozen_after: int | None = Field(
         default=None, strict=True, ge=3, le=10**9, description="frozen_after = 60"
     )
+    longest_run: Duration | None = None
+    longest_rest: Duration | None = None
     only: tuple[Kind, ...] = Field(default=KINDS, description='only = ["fall", "frozen"]')
 
     @model_validator(mode="after")
@@ -49,17 +52,35 @@ class Watch(Table):
         return self
 
 
-class Example(Table):
+class KnownFault(Table):
+    """A `[[change]]`: read off an example by `fit`, or written by hand as in any other spec."""
+
     name: Name = Field(description='name = "clog"')
     shift: dict[str, Number] = Field(default={}, description="shift = { flow = -2.5 }")
-    noise: dict[str, Annotated[Number, Field(gt=1)]] = Field(
+    noise: dict[str, Annotated[Number, Field(gt=0)]] = Field(
         default={}, description="noise = { vibration = 3 }"
     )
+    correlation: str | None = Field(default=None, strict=True, description='correlation = "clog"')
+    mean: Any = None
+    covariance: Any = None
+    min_samples: int = Field(3, strict=True, ge=1, le=20, description="min_samples = 3")
+
+    @property
+    def by_hand(self) -> Change | None:
+        if self.mean is None and self.covariance is None:
+            return None
+        return Change(name=self.name, mean=self.mean, covariance=self.covariance, min_samples=1)
 
     @model_validator(mode="after")
     def _changes_something(self) -> Self:
-        if not (any(self.shift.values()) or self.noise):
+        learnt = any(self.shift.values()) or set(self.noise.values()) - {1} or self.correlation
+        if not (learnt or self.by_hand):
             raise CusumError(f"{shown(self.name)} changes nothing. Give it a shift, a noise or both.")
+        if learnt and self.by_hand:
+            raise CusumError(
+                f"{shown(self.name)} has both sets (mean, covariance) and sizes (shift, noise, correlation). "
+                "Keep one kind, or make two changes of it."
+            )
         return self
 
 
@@ -67,12 +88,12 @@ class FittedSpec(Table):
     name: Name = Field(description='name = "pump"')
     channels: Channels = Field(description='channels = ["flow", "pressure"]')
     sample_period: Duration | None = None
-    when: str | None = Field(default=None, strict=True, description='when = "current > 0.5"')
+    when: str | list[str] | None = Field(default=None, description='when = "current > 0.5"')
     false_alarms: FalseAlarms = Field(description="a [false_alarms] table with arl = 5000")
     filter: ArrayFile
     hold: dict[str, Duration] = Field({})
     watch: dict[str, Watch] = Field({})
-    change: list[Example] = Field([], max_length=200)
+    change: list[KnownFault] = Field([], max_length=200)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -95,9 +116,29 @@ def check_channels(place: str, names: Sequence[str], channels: Sequence[str]) ->
             raise CusumError(f"{place}: {shown(name)} is not a channel. {suggest(name, channels)}")
 
 
-def parse_condition(text: str | None, channels: Sequence[str]) -> Condition | None:
-    if text is None:
-        return None
+def clauses(when: str | Sequence[str] | None) -> list[str]:
+    return [when] if isinstance(when, str) else list(when or ())
+
+
+def parse_condition(when: str | Sequence[str] | None, channels: Sequence[str]) -> Condition | None:
+    """All the clauses must hold. Those on one channel become one range."""
+    ranges: dict[str, tuple[float, float]] = {}
+    for clause in (_clause(text, channels) for text in clauses(when)):
+        (lower, upper), (low, high) = clause.limits, ranges.get(clause.channel, clause.limits)
+        ranges[clause.channel] = max(lower, low), min(upper, high)
+        if max(lower, low) > min(upper, high):
+            raise CusumError(
+                f"when: the conditions on {shown(clause.channel)} cannot hold together, and all must. "
+                "Loosen one."
+            )
+    found = [
+        Condition(name, lower if lower > -math.inf else None, upper if upper < math.inf else None)
+        for name, (lower, upper) in ranges.items()
+    ]
+    return replace(found[0], also=tuple(found[1:])) if found else None
+
+
+def _clause(text: str, channels: Sequence[str]) -> Condition:
     parts = _COMPARISON.fullmatch(text.strip())
     try:
         value = float(_WORDS.get(parts[3].lower(), parts[3])) if parts else math.nan

@@ -1,0 +1,129 @@
+"""What each channel is: its usual reading, its rounding, its error codes, and whether it wraps."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from designer.calibration import constants as c
+from designer.calibration.time_series import finite, longest_run, robust_spread, runs, winsorised
+from designer.spec.learnt import Nature
+from edge_runtime.arrays import Array
+from edge_runtime.artifact.fields import MAX_CODES
+from edge_runtime.signals.rounding import STEPS
+
+_TURNS = (360.0, math.tau)
+_REGULAR = 8  # visits at even intervals, from which a far value is a level of a cycle and no error code
+_BULK = 5  # robust spreads about the median, within which readings count fully towards the usual one
+
+
+@dataclass(frozen=True)
+class Description:
+    """In the user's unit."""
+
+    nature: Nature
+    readings: int
+    usual: float
+    spread: float
+    quantum: float = 0.0  # its smallest moves, if readings repeat
+    grid: float = 0.0  # the round number that every reading is a multiple of
+    usual_gap: float = 0.0  # missing readings in a row that are normal, as for a slow sensor
+    repeats: int = 0  # the most readings in a row that equalled the one before
+
+
+def describe(column: Array) -> Description:
+    """`column` has NaN where missing. A constant's `spread` is the change that counts."""
+    values = finite(column)
+    median = float(np.median(values)) if len(values) else 0.0
+    if len(values) < c.FEWEST_READINGS:
+        return Description("sparse", len(values), median, 1.0)
+    usual_gap = float(np.quantile(np.diff(np.flatnonzero(np.isfinite(column))) - 1, 0.9, method="lower"))
+    if np.count_nonzero(values != median) <= 1:
+        whole = 3.0 if abs(median) > 1 and median.is_integer() else 0.0  # its last digit may flip
+        change = 1.0 if median in (0, 1) else max(2 * c.CONSTANT_CHANGE * abs(median), whole)
+        return Description("constant", len(values), median, change, usual_gap=usual_gap, repeats=len(values))
+    steps = np.diff(values)
+    same = steps == 0
+    quantum = float(np.quantile(np.abs(steps[~same]), 0.05)) if same.mean() > c.ROUNDED else 0.0
+    rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    return Description(
+        "counter" if rises >= 20 and falls <= rises / 100 else "varies",  # a counter may restart now and then
+        len(values),
+        float(bulk(winsorised(values)).mean()),
+        max(float(winsorised(values).std()), c.ROUNDING_NOISE * quantum),
+        quantum,
+        _grid(values),
+        usual_gap,
+        longest_run(same),
+    )
+
+
+def bulk(values: Array) -> Array:
+    """With a minority that lies far off, such as another operating point, pulled in."""
+    median, reach = np.median(values), _BULK * robust_spread(values)
+    return values.clip(median - reach, median + reach) if reach else values
+
+
+def error_codes(column: Array) -> tuple[float, ...]:
+    """Exact values that come rarely and briefly, far from all other readings, such as a sensor's −127."""
+    values = finite(column)
+    if len(values) < c.FEWEST_READINGS:
+        return ()
+    low, high = np.quantile(values, [c.CODE_SHARE, 1 - c.CODE_SHARE], method="nearest")
+    reach = c.CODE_DISTANCE * (high - low)
+    far = (values < low - reach) | (values > high + reach)
+    candidates, counts = np.unique(values[far & (values != 0)], return_counts=True)
+    repeated = candidates[counts > 1]
+    others = values[~np.isin(values, repeated) & ~(far & (values == 0))]
+    if not (reach and 0 < len(repeated) <= MAX_CODES and len(others)):
+        return ()
+    return tuple(
+        code
+        for code in repeated.tolist()
+        if np.abs(others - code).min() > reach and _brief_and_irregular(runs(values == code))
+    )
+
+
+def full_turn(column: Array, stated: bool) -> float:
+    """360 or 2π if the channel is an angle that wraps, or is `stated` to be one; else 0.
+
+    An angle shows itself by steps of nearly a turn, both ways, while steps of half a turn are rare.
+    """
+    values = finite(column)
+    if not len(values):
+        return 0.0
+    steps = np.diff(values)
+    for turn in _TURNS:
+        within = (
+            values.min() >= -turn / 2 - 1e-3 and values.max() <= turn + 1e-3 and np.ptp(values) <= turn + 1e-3
+        )
+        up, down = np.count_nonzero(steps > 0.9 * turn), np.count_nonzero(steps < -0.9 * turn)
+        halfway = np.count_nonzero(np.abs(np.abs(steps) - turn / 2) < turn / 4)
+        ends = np.abs(steps) > 0.9 * turn
+        # A machine that switches between 0 and about 350 steps as far, but always from or to the same value.
+        varied = (
+            min(len(np.unique(pick(values[:-1], values[1:])[ends])) for pick in (np.minimum, np.maximum)) >= 3
+        )
+        if within and np.ptp(values) > 0.98 * turn and min(up, down) >= 3 and up + down > halfway and varied:
+            return turn
+    return _TURNS[0] if stated else 0.0
+
+
+def usual_direction(column: Array, turn: float) -> float:
+    """The circular mean, in the range in which the channel is written."""
+    values = finite(column)
+    mean = float(np.angle(np.exp(1j * math.tau / turn * values).sum())) * turn / math.tau
+    return mean % turn if len(values) and values.min() >= 0 and mean < -turn / 8 else mean
+
+
+def _brief_and_irregular(visits: np.ndarray) -> bool:
+    intervals = np.diff(visits[:, 0])
+    regular = len(visits) >= _REGULAR and robust_spread(intervals) < 0.02 * np.median(intervals)
+    return bool(np.diff(visits).max() <= c.CODE_RUN and not regular)
+
+
+def _grid(values: Array) -> float:
+    counts = values[:: len(values) // 1000 + 1, None] / STEPS
+    return float(
+        (STEPS * (np.abs(counts - counts.round()) < 1e-4).all(axis=0) * (1e3 * np.ptp(values) > STEPS)).max()
+    )

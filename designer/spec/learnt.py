@@ -1,0 +1,119 @@
+"""What `fit` learnt from the recordings: the signals, their normal sets, and the data behind them.
+
+This is the part of a fitted spec that is too long to read or edit. It is kept in the .npz file beside it.
+Sizes are in the unit of the signal, which for a series is its usual spread.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+from edge_runtime.arrays import Array, Indices
+from edge_runtime.artifact.catalogue import Signal, SignalKind, signals_of
+from edge_runtime.artifact.filter import Filter
+from edge_runtime.artifact.model import Artifact
+
+Nature = Literal["varies", "switches", "constant", "given", "counter", "sparse"]
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The normal set of a signal's means over `block` samples: Gaussian, with a mean in [lower, upper]."""
+
+    block: int
+    noise: float  # the spread of one block's mean about the slowly wandering one
+    lower: float
+    upper: float
+    autocorrelation_time: float  # in blocks
+    effective_size: float
+    wanders: bool = False  # whether the signal moves on time scales that the recording cannot pin down
+
+    def edge(self, sign: int) -> float:
+        """How far the normal set reaches upwards (+1) or downwards (−1)."""
+        return self.upper if sign > 0 else -self.lower
+
+
+@dataclass(frozen=True)
+class Noise:
+    """How a prediction error behaves when all is well."""
+
+    spread: float
+    autocorrelation_time: float
+    time_of_square: float  # the autocorrelation time of its square, which is long if noise comes in bursts
+    values: int
+
+
+@dataclass(frozen=True)
+class Channel:
+    """`wander` and `smallest` are what `fit` proposed for the spec, in the user's unit."""
+
+    nature: Nature
+    readings: int
+    repeats: int = 0  # the most readings in a row that equalled the one before
+    rounded: bool = False
+    wander: float = 0.0
+    smallest: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Signals that are judged together. Their covariance stays between `lower` and `upper` times this one."""
+
+    block: int
+    signals: list[int]
+    covariance: Array
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    """Samples as they were read, with no break but the gaps in their times."""
+
+    name: str  # of the file
+    values: Array
+    times: Array | None
+    rows: Indices  # each sample's number in the file
+
+
+@dataclass(frozen=True, eq=False)
+class Learnt:
+    """Dictionaries are by the number of the signal, as in `catalogue`."""
+
+    model: Artifact  # all that turns samples into signals; its detectors and its promise mean nothing
+    channels: tuple[Channel, ...]
+    samples: int  # in the recordings, of which `held_out` may be a part
+    held_out: Array  # a row per sample: its signals, by a model that had not seen it
+    scales: dict[int, tuple[Scale, ...]]  # of levels, relations and cycle times, the fastest first
+    noises: dict[int, Noise]
+    overdue: dict[int, float] = field(default_factory=dict)  # the run or rest, so far, that is too long
+    groups: tuple[Group, ...] = ()
+    innovations: Group | None = None  # each varying channel's most nearly independent signal
+    correlations: dict[str, Array] = field(default_factory=dict)  # among those, in the examples of faults
+    # For `refit`. Version 1 has none.
+    healthy: tuple[Segment, ...] = ()
+    examples: dict[str, Segment] = field(default_factory=dict)
+    options: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def filter(self) -> Filter:
+        assert self.model.filter
+        return self.model.filter
+
+    @cached_property
+    def catalogue(self) -> list[Signal]:
+        return signals_of(self.model)
+
+    def place(self, kind: SignalKind, series: int) -> int:
+        """The number of a series' signal. The first series are the channels."""
+        count, size = len(self.filter.origin), len(self.channels)
+        if kind == "reading" and not self.model.machine:
+            return series  # format 1 gives a channel with limits a baseline that never moves
+        starts = {
+            "level": 0,
+            "error": count,
+            "reading": 2 * count,
+            "relation": 2 * count,
+            "repeat": 2 * count + size,
+        }
+        return starts[kind] + series

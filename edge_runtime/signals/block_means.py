@@ -1,0 +1,93 @@
+"""Means of the signals over blocks of 8, 32, 128, … samples, for the detectors of slow time scales.
+
+A mean has less noise than its values, and is nearer to Gaussian and to independent of the next. So a small
+lasting change stands out in it, and its detectors need to work only once a block. Blocks end at multiples
+of their length, counted in the stream's samples.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy import fmax, fmin
+
+from edge_runtime.arrays import Array, sum_of_squares
+from edge_runtime.artifact.machine import FIRST_BLOCK
+
+_SUM = np.ones(FIRST_BLOCK).dot
+
+
+class BlockMeans:
+    """Values are limited to ±`clip`, so that one outlier cannot carry a block.
+
+    A mean is missing if its block has under half of the values that are usual, going by `density`.
+    """
+
+    __slots__ = ("_blocks", "_fewest", "_high", "_low", "_rows", "_totals", "latest")
+
+    def __init__(self, blocks: list[int], clip: Array, density: Array) -> None:
+        self._blocks, self._high, self._low = blocks, clip, -clip
+        self._fewest = np.maximum(np.outer(blocks, density) / 2, 1)
+        self._rows = np.full((FIRST_BLOCK, len(clip)), np.nan)
+        self._totals = np.zeros((2, len(blocks), len(clip)))  # the sums so far, and the counts of values
+        self.latest = np.full((len(blocks), len(clip)), np.nan)  # the last means of each length
+
+    def state(self) -> list[Any]:
+        return [self._rows.copy(), self._totals.copy(), self.latest.copy()]
+
+    def restore(self, state: list[Any]) -> None:
+        self._rows[:], self._totals[:], self.latest[:] = state
+
+    def step(self, z: Array, sample: int) -> int:
+        """Take the signals of this sample. Says how many lengths, from the shortest, have a new `latest`."""
+        self._rows[(sample - 1) % FIRST_BLOCK] = z
+        if sample % FIRST_BLOCK:
+            return 0
+        rows, (sums, counts), ended = self._rows, self._totals, 0
+        if sum_of_squares(rows) >= 0:
+            sums += _SUM(fmax(fmin(rows, self._high), self._low))
+            counts += FIRST_BLOCK
+        else:
+            self._totals += self._reduced(rows[None])
+        for block in self._blocks:
+            if sample % block:
+                break
+            self.latest[ended] = self._mean(self._totals[:, ended], ended)
+            self._totals[:, ended] = 0.0
+            ended += 1
+        return ended
+
+    def run(self, Z: Array, sample: int) -> list[tuple[np.ndarray, Array]]:
+        """As `step` on each row, the first being `sample`.
+
+        For each length: the rows that end a block, and its means.
+        """
+        old = (sample - 1) % FIRST_BLOCK
+        rows = np.concatenate((self._rows[:old], Z)) if old else Z
+        whole, left = divmod(len(rows), FIRST_BLOCK)
+        parts = self._reduced(rows[: whole * FIRST_BLOCK].reshape(whole, FIRST_BLOCK, Z.shape[1]))
+        self._rows[:left] = rows[whole * FIRST_BLOCK :]
+        ends, found = sample - 1 - old + FIRST_BLOCK * np.arange(1, whole + 1), []
+        for k, block in enumerate(self._blocks):
+            last = np.flatnonzero(ends % block == 0)
+            if not len(last):
+                self._totals[:, k] += parts.sum(axis=1)
+                found.append((last, self.latest[:0]))
+                continue
+            totals = np.add.reduceat(parts[:, : last[-1] + 1], np.append(0, last[:-1] + 1), axis=1)
+            totals[:, 0] += self._totals[:, k]
+            self._totals[:, k] = parts[:, last[-1] + 1 :].sum(axis=1)
+            found.append((ends[last] - sample, means := self._mean(totals, k)))
+            self.latest[k] = means[-1]
+        return found
+
+    def _reduced(self, blocks: Array) -> Array:
+        """The sum and the count of each block's values."""
+        limited, parts = blocks.clip(self._low, self._high), np.empty((2, len(blocks), blocks.shape[2]))
+        parts[0], parts[1] = np.ones(FIRST_BLOCK) @ limited, FIRST_BLOCK
+        if not sum_of_squares(parts[0]) >= 0:
+            known = limited == limited
+            parts[0], parts[1] = np.where(known, limited, 0.0).sum(axis=1), known.sum(axis=1)
+        return parts
+
+    def _mean(self, totals: Array, k: int) -> Array:
+        return totals[0] / np.where(totals[1] >= self._fewest[k], totals[1], np.nan)
