@@ -1,0 +1,95 @@
+"""What a refit gained and what it cost, found by running the old detector and the new one."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from designer.design import Design, span
+from designer.recordings.recording import count, quote, quote_all
+from designer.spec.learnt import Segment
+from edge_runtime import Artifact, Event, Monitor
+from edge_runtime.times import rfc3339
+
+_WORTH_SAYING = 1.3  # times as large a change, or as long a delay
+_MOST_LISTED = 5
+
+
+def now_quiet(old: Artifact, new: Artifact, added: Sequence[Segment]) -> Iterator[str]:
+    for segment in added:
+        (before, unfamiliar), (after, still) = _alarms(old, segment), _alarms(new, segment)
+        left = {event.change for event in after}
+        if quiet := [event for event in before if event.change not in left]:
+            verb = "is" if len(quiet) == 1 else "are"
+            yield (
+                f"In {segment.name}, {count(len(quiet), 'alarm')} {verb} now quiet: "
+                f"{_listed(quiet, segment)}."
+            )
+        elif not before:
+            yield f"{segment.name} raised no alarm before."
+        if unfamiliar > still:
+            yield (
+                f"In {segment.name}, {count(unfamiliar - still, 'sample')} in unfamiliar conditions can now "
+                "be judged."
+            )
+
+
+def still_raised(new: Artifact, added: Sequence[Segment]) -> Iterator[str]:
+    for segment in added:
+        if after := _alarms(new, segment)[0]:
+            yield (
+                f"{segment.name} still raises {_listed(after, segment)}. If a limit in the spec "
+                "(allowed, longest_run, "
+                "longest_rest) says so, widen it; else add a longer stretch."
+            )
+
+
+def found_later(old: Design, new: Design) -> Iterator[str]:
+    before, period = {each.channel: each for each in old.sensitivities}, new.artifact.sample_period
+    for now in new.sensitivities:
+        was = before.get(now.channel)
+        if was and any(
+            now.figures.get(key, 0) > _WORTH_SAYING * figure for key, figure in was.figures.items()
+        ):
+            yield f"{now.channel} is now found later: {now.text}. Before, {was.text}."
+    delays, channels = {each.name: each for each in old.outlooks}, tuple(f"{channel} " for channel in before)
+    for each in (each for each in new.outlooks if each.name in delays and not each.name.startswith(channels)):
+        if each.delay > _WORTH_SAYING * delays[each.name].delay:
+            yield (
+                f"{quote(each.name)} is now found in {span(each.delay, period)}, not "
+                f"{span(delays[each.name].delay, period)}."
+            )
+
+
+def now_named(new: Artifact, examples: Mapping[str, Segment]) -> Iterator[str]:
+    for name, segment in examples.items():
+        if after := _alarms(new, segment)[0]:
+            yield f"The example of {quote(name)} raises {_listed(after[:1], segment)}."
+
+
+def unseen(
+    old: Artifact, new: Artifact, examples: Mapping[str, Segment], taught: Mapping[str, Segment]
+) -> Iterator[str]:
+    """The known faults whose own examples raise nothing any more, or from the start if they are new."""
+    lost = [
+        name
+        for name, segment in examples.items()
+        if (name in taught or _alarms(old, segment)[0]) and not _alarms(new, segment)[0]
+    ]
+    if lost:
+        yield (
+            f"A known fault would go unseen: the example of {quote_all(lost)} raises no alarm with this "
+            "spec. "
+            "Check that what was taught as normal really was, and undo this if it was not."
+        )
+
+
+def _alarms(artifact: Artifact, segment: Segment) -> tuple[list[Event], int]:
+    """The `raised` events, and how many samples were unfamiliar."""
+    events, trace = Monitor(artifact).follow(segment.values, segment.times)
+    return [event for event in events if event.event == "raised"], int(trace.unfamiliar.sum())
+
+
+def _listed(events: list[Event], segment: Segment) -> str:
+    places = [
+        f"{quote(event.change)} at {rfc3339(event.time) or f'row {segment.rows[event.sample - 1]:,}'}"
+        for event in events[:_MOST_LISTED]
+    ]
+    return ", ".join(places) + f" and {len(events) - len(places):,} more" * (len(events) > len(places))
