@@ -293,9 +293,16 @@ def test_the_consoles_restrictions_leave_room_for_the_designer(device):
         device.root / "srv/healthy.csv", simulated.messages(simulated.simulate(5000, 0), 1.8e9)
     )
     shutil.copy(CHECKOUT / "artifacts/bearing.toml", device.root / "srv")  # it needs the conic solver
+    specs = "/var/lib/cusum-console/specs"  # filled as docs/install.md says
+    device.sh(
+        f"""mkdir specs
+        /opt/cusum-console/bin/cusum-design fit /srv/healthy.csv --every 7d -o specs/pump.toml
+        cp -r specs /var/lib/cusum-console/
+        chown -R --reference=/var/lib/cusum-console/ {specs}"""
+    )
     commands = [
-        "fit /srv/healthy.csv --every 30d -o /tmp/pump.toml",
-        "report /tmp/pump.toml --data /srv/healthy.csv -o /tmp/pump.html",
+        f"fit /srv/healthy.csv --every 30d -o {specs}/pump.toml",
+        f"report {specs}/pump.toml --data /srv/healthy.csv -o /tmp/pump.html",
         "compile /srv/bearing.toml -o /tmp/bearing.cusum",
     ]
     script = "; ".join(f"nice /opt/cusum-console/bin/cusum-design {command}" for command in commands)
@@ -304,4 +311,5 @@ def test_the_consoles_restrictions_leave_room_for_the_designer(device):
     device.sh("systemctl restart cusum-console || { journalctl --no-pager -u cusum-console; false; }")
     journal = device.journal("cusum-console")
     assert "bearing.cusum" in journal and "not permitted" not in journal, journal
+    assert device.sh(f"cat {specs}/pump.toml") != device.sh("cat specs/pump.toml")
     override(device, "designer", "", "cusum-console")
