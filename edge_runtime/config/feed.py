@@ -149,7 +149,7 @@ def _may_switch(channel: str, artifact: Artifact | None) -> bool:
     """Recordings read true and on as 1. Under a hand-written spec, a stray `true` is no reading."""
     if artifact is None or artifact.fitted:
         return True
-    return artifact.condition is not None and artifact.condition.channel == channel
+    return artifact.condition is not None and any(c.channel == channel for c in artifact.condition.clauses)
 
 
 def _name_parts(topic: str, layout: Layout) -> int:

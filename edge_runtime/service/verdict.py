@@ -50,7 +50,8 @@ def of_samples(monitor: Monitor, feed: Feed, dropouts: Dropouts, too_slow: bool)
     if not (causes or dead or dropouts.apart):
         return WATCHED
     # A dead switch leaves the condition as it last was, which is not the same as knowing that it is unmet.
-    lost_switch = bool(monitor.artifact.condition and monitor.artifact.condition.channel in dead)
+    condition = monitor.artifact.condition
+    lost_switch = bool(condition and any(clause.channel in dead for clause in condition.clauses))
     kinds = {name: "dead" if lost_switch and c.kind == "condition" else c.kind for name, c in causes.items()}
     troubles = _on_dead(feed, dropouts, dropouts.dead)
     remarks: list[str] = []

@@ -114,7 +114,8 @@ def test_a_switch_is_inverted_and_a_reading_scaled(simulate, spelling):
 
 
 def test_a_pause_keeps_its_incident_but_does_not_hide_a_dead_switch(simulate):
-    service = simulate(volts(channels=("volt", "motor"), condition=Condition("motor", lower=0.5)))
+    condition = Condition("volt", upper=100, also=(Condition("motor", lower=0.5),))
+    service = simulate(volts(channels=("volt", "motor"), condition=condition))
     service.send(*[{"volt": 14, "motor": 1}] * 3, {"volt": 0, "motor": 0})
     assert (service.state["state"], service.state["detectors"]) == ("paused", ["volt rise"])
     service.send(*[{"volt": 14, "motor": "fault"}] * 10)

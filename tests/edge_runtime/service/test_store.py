@@ -46,7 +46,7 @@ def test_a_damaged_file_gives_true_rows_or_none_and_can_be_written_again(tmp_pat
         assert store.problem or dict(store.rows("meta"))["new"] == b"row"
 
 
-@pytest.mark.parametrize("name", ["state-v1-fitted"])
+@pytest.mark.parametrize("name", ["state-v1-fitted", "state-v2"])
 def test_an_open_incident_of_a_fitted_artifact_survives_an_upgrade(simulate, capsys, name):
     """The store is of a service that was stopped after the first 130 of these samples."""
     stored = FIXTURE.with_name("v1")
