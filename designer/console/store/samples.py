@@ -37,7 +37,6 @@ class Stretch:
     first: float
     last: float
     batches: Sequence[int]  # their numbers, in order of time
-    samples: int  # in those batches, so a few more than in the stretch
     size: int  # their bytes
 
 
@@ -55,14 +54,13 @@ def stretch(db: Connection, source: Source, first: float, last: float) -> Stretc
     """The stretch between two times, which may be infinite."""
     begins = db.execute(f"SELECT max(first) {_OF_STREAM} AND first < ?", (*source, first)).fetchone()[0]
     rows = db.execute(
-        f"SELECT number, samples, size, first, last {_OF_STREAM} AND first BETWEEN ? AND ? AND last >= ? "
+        f"SELECT number, size, first, last {_OF_STREAM} AND first BETWEEN ? AND ? AND last >= ? "
         "ORDER BY first, sample",
         (*source, first if begins is None else begins, last, first),
     ).fetchall()
     if rows:
         first, last = max(first, rows[0]["first"]), min(last, max(row["last"] for row in rows))
-    numbers, samples, size = ([row[column] for row in rows] for column in range(3))
-    return Stretch(source, first, last, numbers, sum(samples), sum(size))
+    return Stretch(source, first, last, [row["number"] for row in rows], sum(row["size"] for row in rows))
 
 
 def earlier(db: Connection, source: Source, time: float, count: int) -> float:
@@ -156,9 +154,15 @@ def size(db: Connection) -> int:
     return (pages - free) * each
 
 
-def any_of(db: Connection, source: Source) -> bool:
-    """Whether any samples of a stream are kept."""
-    return db.execute(f"SELECT 1 {_OF_STREAM} LIMIT 1", source).fetchone() is not None
+def count(db: Connection, wanted: Stretch) -> int:
+    """The samples in a stretch."""
+    return sum(len(part.times) for part in parts(db, wanted))
+
+
+def last_received(db: Connection, source: Source) -> float:
+    """When a stream's latest batch came, by the console's clock, or 0 if none is kept."""
+    row = db.execute(f"SELECT received {_OF_STREAM} ORDER BY first DESC LIMIT 1", source).fetchone()
+    return row[0] if row else 0.0
 
 
 def _batch(db: Connection, number: int) -> Batch | None:

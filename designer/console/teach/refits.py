@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from dataclasses import replace
 from math import inf, nextafter
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from designer.console.teach.refit_process import ARTIFACT, JOB, RECORDING, RESUL
 from edge_runtime.errors import CusumError
 from edge_runtime.host.files import write_atomically
 
+_BATCHING = 6.0  # seconds; a device shares its samples within 5
 _LONGEST_REFIT = 3600.0  # seconds
 
 
@@ -36,6 +38,7 @@ class Refits:
 
     def _refit(self, lesson: Lesson) -> None:
         folder, spec = self._ledger.folder(lesson), Path(lesson.spec)
+        lesson = self._with_latest_samples(lesson)
         self._write_recording(lesson)
         for name in ("before", "after"):
             shutil.rmtree(folder / name, ignore_errors=True)
@@ -53,6 +56,23 @@ class Refits:
             specs.keep(spec, [compiled.name], folder / "before")
             shutil.copyfile(folder / ARTIFACT, folder / "after" / compiled.name)
         self._ledger.move(lesson, "ready", preview=result)
+
+    def _with_latest_samples(self, lesson: Lesson) -> Lesson:
+        """An open incident's last samples were still on the device at the click, and more come by a retry."""
+        history, db = self._store.history.db, self._store.samples.db
+        if (incident := incidents.by_number(history, lesson.incident or 0)) is None:
+            return lesson
+        while (
+            end := episodes.own_times(history, incident)[1]
+        ) == inf and 0 <= time.time() - lesson.created < _BATCHING:
+            if samples.last_received(db, lesson.source) > lesson.created or self._stop.wait(0.1):
+                break
+        stretch = samples.stretch(db, lesson.source, lesson.first, end)
+        if not stretch.batches or stretch.first > lesson.first or stretch.last <= lesson.last:
+            return lesson  # nothing is new, or its beginning has expired
+        (self._ledger.folder(lesson) / RECORDING).unlink(missing_ok=True)
+        self._ledger.move(lesson, "refitting", last=stretch.last, samples=samples.count(db, stretch))
+        return replace(lesson, last=stretch.last)
 
     def _write_recording(self, lesson: Lesson) -> None:
         """What was normal begins a little earlier, so that the way into it is learnt too."""

@@ -45,7 +45,7 @@ class Teacher:
 
     def why_no_samples(self, source: Source) -> str:
         """For a stretch that has none."""
-        if samples.any_of(self._store.samples.db, source):
+        if samples.last_received(self._store.samples.db, source):
             return "No shared samples of that time are kept: the console was away, or they have expired."
         return (
             "The console has no samples of this stream. On its device, set share_samples = true in the "
@@ -78,7 +78,7 @@ class Teacher:
             )
         assert self._settings.specs
         spec = specs.find(self._settings.specs, artifact)
-        count = sum(len(part.times) for part in samples.parts(self._store.samples.db, stretch))
+        count = samples.count(self._store.samples.db, stretch)
         with self._store.history.writing() as db:
             waiting = lessons.with_status(db, "refitting")
             for other in waiting:  # a double click
@@ -116,7 +116,7 @@ class Teacher:
             shutil.rmtree(self._ledger.folder(lesson), ignore_errors=True)
 
     def again(self, lesson: Lesson) -> None:
-        """Refit the same stretch, on the spec as it is now."""
+        """Refit on the spec as it is now, and with any samples that its incident has gained."""
         self._expect(lesson, "ready", "failed", "undone")
         self._ledger.move(lesson, "refitting", devices=[], answers=[], preview={})
 
