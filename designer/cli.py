@@ -11,6 +11,7 @@ from edge_runtime.version import __version__
 _COMMANDS = {
     "preview": "Show the first rows of a recording as they are understood.",
     "fit": "Write a spec from recordings of a healthy machine.",
+    "refit": "Teach a fitted spec what was normal, or a fault.",
     "compile": "Turn a spec into an artifact for the device.",
     "replay": "Run an artifact over a recording.",
     "report": "Write an HTML page on what a spec promises and finds.",

@@ -2,7 +2,7 @@
 
     python -m designer.console.teach.refit_process FOLDER
 
-FOLDER holds job.json, recording.csv and before/ with a copy of the spec. This writes the new spec into
+FOLDER holds job.json, the samples and before/ with a copy of the spec. This writes the new spec into
 after/, the new artifact, and result.json. It ends when its standard input closes, so it outlives no console.
 """
 
@@ -10,7 +10,6 @@ import json
 import os
 import sys
 import threading
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -18,15 +17,24 @@ from edge_runtime.artifact.file import fingerprint, save
 from edge_runtime.errors import CusumError
 from edge_runtime.host.files import write_atomically
 
-JOB, RECORDING, RESULT, ARTIFACT = "job.json", "recording.csv", "result.json", "artifact.cusum"
+JOB, RESULT, ARTIFACT = "job.json", "result.json", "artifact.cusum"
+
+
+def recording_in(folder: Path) -> Path:
+    """A lesson's samples. The spec remembers the file's name, so that has the lesson's number in it."""
+    return folder / f"lesson-{folder.name}.csv"
 
 
 def _refit(folder: Path) -> dict[str, Any]:
-    refit = import_module("designer.refit").refit  # takes seconds, which the console itself should not spend
-    job, recording = json.loads((folder / JOB).read_bytes()), folder / RECORDING
-    lesson = {"add": [recording]} if job["fault"] is None else {"faults": {job["fault"]: recording}}
-    (folder / "after").mkdir(exist_ok=True)
-    result = refit(folder / "before" / job["spec"], output=folder / "after" / job["spec"], **lesson)
+    from designer.refit import refit  # takes seconds, which the console itself should not spend
+
+    job, recording = json.loads((folder / JOB).read_bytes()), recording_in(folder)
+    spec, output = folder / "before" / job["spec"], folder / "after" / job["spec"]
+    output.parent.mkdir(exist_ok=True)
+    if job["fault"] is None:
+        result = refit(spec, add=[recording], output=output)
+    else:
+        result = refit(spec, faults={job["fault"]: recording}, output=output)
     save(result.design.artifact, folder / ARTIFACT)
     return {
         "changes": list(result.changes),

@@ -18,7 +18,7 @@ from designer.console.store.database import Store
 from designer.console.store.lessons import Lesson
 from designer.console.teach import specs
 from designer.console.teach.ledger import Ledger
-from designer.console.teach.refit_process import ARTIFACT, JOB, RECORDING, RESULT
+from designer.console.teach.refit_process import ARTIFACT, JOB, RESULT, recording_in
 from edge_runtime.errors import CusumError
 from edge_runtime.host.files import write_atomically
 
@@ -70,13 +70,13 @@ class Refits:
         stretch = samples.stretch(db, lesson.source, lesson.first, end)
         if not stretch.batches or stretch.first > lesson.first or stretch.last <= lesson.last:
             return lesson  # nothing is new, or its beginning has expired
-        (self._ledger.folder(lesson) / RECORDING).unlink(missing_ok=True)
+        recording_in(self._ledger.folder(lesson)).unlink(missing_ok=True)
         self._ledger.move(lesson, "refitting", last=stretch.last, samples=samples.count(db, stretch))
         return replace(lesson, last=stretch.last)
 
     def _write_recording(self, lesson: Lesson) -> None:
         """What was normal begins a little earlier, so that the way into it is learnt too."""
-        path, db, first = self._ledger.folder(lesson) / RECORDING, self._store.samples.db, lesson.first
+        path, db, first = recording_in(self._ledger.folder(lesson)), self._store.samples.db, lesson.first
         if path.exists():
             return
         if lesson.fault is None:

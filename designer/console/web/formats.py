@@ -1,5 +1,6 @@
 """Times, durations and numbers as the pages write them."""
 
+import re
 import time
 from datetime import UTC, datetime, tzinfo
 from urllib.parse import unquote
@@ -7,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from flask import g, request
 
-from designer.console.messages import plain, stream_label
+from designer.console.messages import epoch, plain, stream_label
 
 
 def zone() -> tzinfo:
@@ -20,15 +21,23 @@ def zone() -> tzinfo:
     return g.zone
 
 
-def moment(epoch: float | None, seconds: bool = False) -> str:
+def moment(when: float | None, seconds: bool = False) -> str:
     """A time, with as much of its date as differs from today's."""
     try:
-        then, today = datetime.fromtimestamp(epoch, zone()), datetime.now(zone())  # type: ignore[arg-type]
+        then, today = datetime.fromtimestamp(when, zone()), datetime.now(zone())  # type: ignore[arg-type]
     except (TypeError, ValueError, OverflowError, OSError):
         return "an unknown time"
     date = "today" if then.date() == today.date() else f"{then.day} {then:%b}"
     year = "" if then.year == today.year else f" {then.year}"
     return f"{date}{year} {then:%H:%M}{f':{then:%S}' if seconds else ''}{' UTC' if zone() is UTC else ''}"
+
+
+def of_refit(sentence: str, lesson: int) -> str:
+    """A sentence that was written for the command line, without the file's name and with local times."""
+    sentence = re.sub(rf"^lesson-{lesson}\.csv: ", "", sentence).replace(
+        f"lesson-{lesson}.csv", "these samples"
+    )
+    return re.sub(r"\d{4}-\d\d-\d\dT[\d:.]+Z", lambda stamp: moment(epoch(stamp[0])), sentence)
 
 
 def span(seconds: float) -> str:
@@ -45,9 +54,9 @@ def span(seconds: float) -> str:
     return f"{minutes // 1440:,} days"
 
 
-def since(epoch: float) -> str:
+def since(when: float) -> str:
     """How long ago, never in seconds, which would change the page at each look."""
-    return span(seconds) if (seconds := time.time() - epoch) >= 60 else "under a minute"
+    return span(seconds) if (seconds := time.time() - when) >= 60 else "under a minute"
 
 
 def reading(value: float | None) -> str:
@@ -68,6 +77,7 @@ def count(number: int, noun: str) -> str:
 
 FILTERS = {
     "moment": moment,
+    "of_refit": of_refit,
     "span": span,
     "since": since,
     "reading": reading,

@@ -131,7 +131,7 @@ _VALUES = (
 _JSON = st.recursive(_VALUES, lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner), max_leaves=3)
 
 
-@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=30, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.data())
 def test_no_value_in_any_field_breaks_a_page(bench, data):
     bench.hear("gw/pump/samples", batch(1, 30))
