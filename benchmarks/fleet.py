@@ -13,6 +13,7 @@ from tempfile import TemporaryDirectory
 import psutil
 
 from designer.demo import pump
+from designer.demo.messages import messages, write_recording
 from designer.fleet import fleet
 
 
@@ -28,7 +29,7 @@ def idle_seconds():
 def timed(recordings, output, cores, expected):
     os.sched_setaffinity(0, cores)
     start, cpu = time.perf_counter(), cpu_seconds()
-    outcomes = fleet(recordings, output, jobs=len(cores))
+    outcomes = fleet(recordings, output, given=["speed"], jobs=len(cores))
     assert {outcome.status for outcome in outcomes} == {expected}, outcomes
     return time.perf_counter() - start, cpu_seconds() - cpu
 
@@ -38,9 +39,8 @@ def main(machines=200, samples=17280):
     with TemporaryDirectory() as scratch:
         folder = Path(scratch)
         for seed in range(machines):
-            pump.write_recording(
-                folder / f"pump-{seed}.csv", pump.messages(pump.simulate(samples, seed), 1.8e9)
-            )
+            rows = messages(pump.CHANNELS, pump.simulate(samples, seed), 1.8e9, pump.PERIOD)
+            write_recording(folder / f"pump-{seed}.csv", rows)
         print(f"{machines} recordings of {samples:,} samples and {len(pump.CHANNELS)} channels")
         print("cores  seconds  CPU seconds  machines a minute  against one core  CPU seconds of other work")
         seconds = {}

@@ -5,7 +5,8 @@ from pathlib import Path
 import click
 
 from designer.commands.stopping import stopping_as_on_ctrl_c
-from designer.demo.run import run_demo
+from designer.demo.console import console_demo
+from designer.demo.walkthrough import walkthrough
 
 
 @click.command("demo")
@@ -14,7 +15,13 @@ from designer.demo.run import run_demo
     metavar="FOLDER", help="Where the files and the report are left.",
 )  # fmt: skip
 @click.option("--embedded-broker", is_flag=True, help="Use amqtt, even if Mosquitto is installed.")
-def command(output: Path, embedded_broker: bool) -> None:
+@click.option("--console", is_flag=True, help="Stay up, with a few simulated machines in the console.")
+def command(output: Path, console: bool, embedded_broker: bool) -> None:
     """Take a simulated pump from a recording to an alarm over MQTT, and leave a report."""
     with stopping_as_on_ctrl_c():
-        run_demo(output, click.echo, embedded_broker)
+        if not console:
+            return walkthrough(output, click.echo, embedded_broker)
+        try:
+            console_demo(output, click.echo, embedded_broker)
+        except KeyboardInterrupt:  # which is how it is meant to end
+            click.echo("\nThe console, the service and the broker have stopped.")

@@ -1,44 +1,34 @@
-"""A simulated pump, with what makes real ones hard: wander, linked channels, coarse and wild readings."""
+"""A simulated pump on a variable-speed drive, which follows its load and can clog.
 
-from pathlib import Path
+By the affinity laws of centrifugal pumps, flow goes with speed, pressure with its square and power with its
+cube. The load moves the flow much further than a clog does, so no fixed limit would find the clog.
+"""
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.signal import lfilter
 
 from edge_runtime.arrays import Array
-from edge_runtime.host.files import write_atomically
-from edge_runtime.times import rfc3339
 
-CHANNELS = ("flow", "pressure", "current", "vibration")
+CHANNELS = ("speed", "flow", "pressure", "current")  # Hz, l/min, bar, A
 PERIOD = 5.0  # seconds
 
-_LEVEL = np.array([32.0, 4.1, 11.5, 1.8])  # l/min, bar, A, mm/s
-_WITH_DEMAND = np.array([0.25, -0.02, 0.06, 0.0])
-_NOISE = np.array([0.2, 0.025, 0.07, 0.06])
-_CLOGGED = np.array([-2.5, 0.15, 0.0, 0.0])
+_NOISE = np.array([0.05, 0.4, 0.04, 0.08])
+_CLOGGED = np.array([1, 0.85, 1.06, 0.97])  # factors
 
 
-def simulate(samples: int, seed: int, clogged: range = range(0)) -> Array:
-    """During the rows `clogged`, a blocked outlet lowers the flow and raises the pressure."""
+def simulate(samples: int, seed: int, clogged: ArrayLike = range(0), faster: float | Array = 0.0) -> Array:
+    """A row for each sample. In the rows `clogged` the outlet is blocked. `faster` adds to the speed."""
     random = np.random.default_rng(seed)
-    demand = _wander(random.normal(size=(samples, 1)), 0.9)
-    values = _LEVEL + demand * _WITH_DEMAND + _wander(random.normal(size=(samples, 4)), 0.3) * _NOISE
-    values[200::2000, 3] += 0.7  # a knock on the housing
-    values[clogged] += _CLOGGED
-    return values.round(2)
+    # The demand is three waves that do not keep step. The drive's limits flatten its peaks.
+    waves = np.sin(2 * np.pi * (np.arange(samples)[:, None] / [1061, 397, 131] + random.random(3)))
+    speed = 42 + 8 * np.tanh(waves @ [0.9, 0.6, 0.2]) + faster
+    share = speed / 50
+    values = np.column_stack([speed, 55 * share, 5.2 * share**2, 3 + 11 * share**3])
+    values[np.asarray(clogged, int)] *= _CLOGGED
+    return (values + _NOISE * noise(random, values.shape)).round(2)
 
 
-def _wander(noise: Array, memory: float) -> Array:
-    return lfilter([np.sqrt(1 - memory**2)], [1, -memory], noise, axis=0)
-
-
-def messages(values: Array, start: float) -> list[dict[str, object]]:
-    return [
-        {"time": rfc3339(start + PERIOD * row), **dict(zip(CHANNELS, sample, strict=True))}
-        for row, sample in enumerate(values.tolist())
-    ]
-
-
-def write_recording(path: Path, rows: list[dict[str, object]]) -> None:
-    lines = [list(rows[0]), *(map(str, row.values()) for row in rows)]
-    write_atomically(path, "".join(",".join(line) + "\n" for line in lines).encode())
+def noise(random: np.random.Generator, shape: tuple[int, ...], correlation: float = 0.3) -> Array:
+    """Noise of variance 1: an AR(1) process, in which each row has this `correlation` with the last."""
+    return lfilter([np.sqrt(1 - correlation**2)], [1, -correlation], random.normal(size=shape), axis=0)

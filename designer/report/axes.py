@@ -77,7 +77,7 @@ def clock(low: float, high: float, zone: tzinfo = UTC) -> Axis:
     locator = dates.AutoDateLocator(zone, minticks=4, maxticks=9)
     days = locator.tick_values(start, end)
     formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
-    at_zero = ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M:%S"]
+    at_zero = ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
     texts = dates.ConciseDateFormatter(locator, zone, formats, zero_formats=at_zero).format_ticks(list(days))
     span = " to ".join(dict.fromkeys(f"{moment.day} {moment:%b %Y}" for moment in (start, end)))
     return Axis(low, high, dict(zip(np.multiply(days, _DAY), texts, strict=True)), f"{span} ({start:%Z})")

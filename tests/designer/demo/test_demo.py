@@ -1,8 +1,11 @@
+import json
 import os
 import re
 import signal
 import subprocess
 import sys
+from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
 
 import psutil
 import pytest
@@ -18,14 +21,14 @@ class Demo(subprocess.Popen):
         streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
         super().__init__([*DEMO, *flags], cwd=folder, text=True, start_new_session=True, **streams)
 
-    def streaming(self):
-        """What it has printed by the time that it streams, and the broker and the service."""
+    def streaming(self, sign="5.", children=2):
+        """What it has printed by the time that it streams, and its child processes."""
         lines = []
-        while not lines or not lines[-1].startswith("5."):
+        while not lines or not lines[-1].startswith(sign):
             lines.append(self.stdout.readline())
             assert lines[-1], self.stderr.read()
         self.children = psutil.Process(self.pid).children()
-        assert len(self.children) == 2
+        assert len(self.children) == children
         return "".join(lines)
 
     def __exit__(self, *details):
@@ -45,10 +48,11 @@ def test_the_alarm_arrives_and_a_report_is_left(tmp_path, broker_name):
         assert (demo.wait(), errors, addresses) == (0, "", {"127.0.0.1"})
     assert not any(child.is_running() for child in demo.children)
     assert "ALARM on cusum/demo/pump:p1/alarm" in output
-    raised, cleared = map(int, re.findall(r'"sample": (\d+)', output))
-    assert 380 < raised <= 480 < cleared
+    raised, cleared = map(int, re.findall(r"Sample (\d+): (?:ALARM|all clear)", output))
+    assert 380 < raised <= 390 and cleared > 500
+    assert re.search(r"flow is [\d.]+, where [\d.]+ is expected at speed", output)
     page = (tmp_path / "cusum-demo" / "report.html").read_text(encoding="utf-8")
-    assert "1 incident" in page and f"sample {raised}<" in page
+    assert "1 incident" in page and f"came at sample {raised}." in page
 
 
 @pytest.mark.parametrize("how", ["Ctrl-C", "the service dies"])
@@ -70,3 +74,25 @@ def test_sigterm_stops_a_command_as_ctrl_c_does():
         assert signal.getsignal(signal.SIGTERM) != signal.SIG_DFL
         signal.raise_signal(signal.SIGTERM)
     assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+
+
+def test_the_console_stays_up_with_machines_to_click_on_and_stops_cleanly(tmp_path):
+    with Demo(tmp_path, "--console") as demo:
+        page = re.search(r"Open (\S+)", demo.streaming("Open ", children=3))[1]
+
+        def get(route):
+            with build_opener(ProxyHandler({})).open(page + route, timeout=30) as answer:
+                return answer.read().decode()
+
+        def incidents():
+            return {incident["stream"]: incident for incident in json.loads(get("api/incidents"))}
+
+        wait_for(lambda: set(incidents()) == {"pump:p1", "fridge:kitchen", "fan:roof"}, "the incidents")
+        wait_for(lambda: "No value comes" in get(""), "the dead sensor")
+        fan = incidents()["fan:roof"]
+        wait_for(lambda: get(f"api/incidents/{fan['id']}/samples.csv").count("\n") > 500, "the fan's samples")
+        assert fan["cleared"] is None
+        key = next(Path(word) for child in demo.children for word in child.cmdline() if word.endswith("/key"))
+        os.killpg(demo.pid, signal.SIGINT)
+        assert (demo.wait(30), demo.stderr.read()) == (0, "")
+    assert not any(child.is_running() for child in demo.children) and not key.parent.exists()

@@ -13,7 +13,7 @@ from click.testing import CliRunner
 from distributed import Client
 
 from designer.cli import main
-from designer.demo import pump
+from designer.demo.messages import messages, write_recording
 from designer.fleet import fleet
 from designer.fleet.job import Attachment, Job, Settings, build
 from designer.fleet.ledger import Ledger
@@ -25,8 +25,12 @@ MACHINES = [f"pump {number}" for number in range(6)]
 DESIGN = [sys.executable, "-c", "from designer.cli import main; main()"]
 
 
-def record(path, seed):
-    pump.write_recording(path, pump.messages(pump.simulate(1000, seed), 1772359200))
+def simulate(seed, flow=32):
+    return np.random.default_rng(seed).normal([flow, 11.5], [0.3, 0.1], (1000, 2)).round(2)
+
+
+def record(path, seed, flow=32):
+    write_recording(path, messages(["flow", "current"], simulate(seed, flow), 1772359200, 5))
 
 
 def contents(folder):
@@ -62,7 +66,7 @@ def test_one_bad_recording_fails_the_run_but_not_the_rest(first_run):
     assert "broken (failed): broken.csv: no row of numbers" in result.stderr
     for machine in MACHINES:
         artifact = load(folder / "out" / f"{machine}.cusum")
-        assert (artifact.name, artifact.guarantee.arl) == (machine, pytest.approx(30 * 86400 / pump.PERIOD))
+        assert (artifact.name, artifact.guarantee.arl) == (machine, pytest.approx(30 * 86400 / 5))
 
 
 def test_the_artifact_is_what_its_spec_compiles_to(copy):
@@ -114,7 +118,7 @@ def test_a_bad_setting_is_refused_once(first_run, tmp_path, arguments, message):
 
 
 def test_a_recording_without_times_gets_a_target_in_samples(tmp_path):
-    np.savetxt(tmp_path / "bare.csv", pump.simulate(1000, 0), delimiter=",")
+    np.savetxt(tmp_path / "bare.csv", simulate(0), delimiter=",")
     (outcome,) = fleet(tmp_path, tmp_path, jobs=1)
     assert "--arl 1000000" in outcome.notes[-1] and load(tmp_path / "bare.cusum").guarantee.arl == 1e6
 
@@ -145,7 +149,7 @@ def test_fleet_has_every_option_of_fit():
 
 def test_a_machine_gets_its_own_fault_example_and_is_built_again_when_that_changes(tmp_path):
     def clog(seed):
-        pump.write_recording(tmp_path / "a.clog.csv", pump.messages(pump.simulate(300, seed, range(300)), 0))
+        record(tmp_path / "a.clog.csv", seed, flow=29)
         arguments = "--fault", f"clog={tmp_path}/{{machine}}.clog.csv", "--smallest", "flow=1.25"
         return run(tmp_path, "-o", tmp_path / "out", "--jobs", 1, *arguments).stdout
 
