@@ -26,10 +26,12 @@ def event_lines(event: dict[str, Any]) -> list[Line]:
     if event["event"] == "raised":
         since = event["onset_time"] or f"sample {event['onset_sample']}"
         summary = event.get("summary") or change
+        # A summary gives the first channel's reading, and knows whether that is a level or a run time.
+        told = event["channels"][:1] if summary != change else []
         readings = [
             comparison(channel, reading["value"], reading["expected"])
             for channel, reading in event.get("readings", {}).items()
-            if f"{channel} is " not in summary and reading["value"] is not None
+            if channel not in told and reading["value"] is not None
         ]
         return [
             ("RAISED", f"{change} in {', '.join(event['channels'])}, since {since} (sample {sample})"),
