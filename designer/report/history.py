@@ -51,7 +51,7 @@ def history(replay: Replay, zone: tzinfo) -> History:
         "incident": bands(np.interp(samples, recording.rows, places)),
         "raised": uprights(np.interp(takeovers, recording.rows, places, left=-1, right=-1)),
     }
-    draw = Strips(x, at, marks)
+    draw, readings = Strips(x, at, marks), unwrapped(replay)
 
     moved = dict.fromkeys(name for event in replay.events for name in event.channels)
     columns = {name: column for column, name in enumerate(recording.channels)}
@@ -59,7 +59,7 @@ def history(replay: Replay, zone: tzinfo) -> History:
     strips = [
         draw.channel(
             name,
-            recording.values[:, columns[name]],
+            readings[:, columns[name]],
             None if name in given else replay.expected[:, columns[name]],
             "given" if name in given else "moved in an incident" if name in moved else "",
         )
@@ -73,6 +73,15 @@ def history(replay: Replay, zone: tzinfo) -> History:
         len(unfamiliar),
         [Stretch(*(_sample(recording, row) for row in rows)) for rows in unfamiliar[np.sort(longest)]],
     )
+
+
+def unwrapped(replay: Replay, rows: slice = slice(None)) -> Array:
+    """The readings, with each angle within half a turn of what was expected: 1° is drawn next to 359°."""
+    values, machine = replay.recording.values[rows], replay.artifact.machine
+    if machine is None or not machine.turn.any():
+        return values
+    off = values - replay.expected[rows]
+    return values + machine.turn * ((off < -machine.turn / 2).astype(float) - (off > machine.turn / 2))
 
 
 def has_clock(times: Array) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from designer.replay import Replay
 from designer.report.close_view import CloseView, close_rows, close_view
-from designer.report.history import has_clock
+from designer.report.history import has_clock, unwrapped
 from edge_runtime import Event
 
 # These bound the size of the page: a close view takes up to 60 kB, an entry without one about 1 kB.
@@ -23,6 +23,7 @@ class Incident:
     raised: Event
     cleared: Event | None
     supersedes: bool  # it took over from the incident before it, so the alarm never ended in between
+    of_cycle: bool  # its first reading is a run or rest time, not in the unit of its channel
     view: CloseView | None
 
 
@@ -39,8 +40,21 @@ def incidents(whole: Replay, shown: Replay, zone: tzinfo) -> list[Incident]:
             # The shading goes on through the incidents that take over, as the alarm does.
             end = next((pairs[later][1] for later in range(place, len(pairs)) if not superseded[later]), None)
             view = _view(whole, raised, cleared, end, zone)
-        listed.append(Incident(place + 1, raised, cleared, place > 0 and superseded[place - 1], view))
+        supersedes = place > 0 and superseded[place - 1]
+        listed.append(Incident(place + 1, raised, cleared, supersedes, _of_cycle(whole, raised), view))
     return listed
+
+
+def _of_cycle(replay: Replay, raised: Event) -> bool:
+    """An event does not say so, but then its value for a channel that switches is not the reading."""
+    recording, machine = replay.recording, replay.artifact.machine
+    if machine is None or not raised.channels:
+        return False
+    column = recording.channels.index(raised.channels[0])
+    read = recording.values[np.searchsorted(recording.rows, raised.sample), column]
+    said = raised.readings.get(raised.channels[0], {}).get("value")
+    switches = any(switch.channel == column for switch in machine.switches)
+    return switches and said is not None and not np.isclose(said, read)
 
 
 def _view(
@@ -58,7 +72,7 @@ def _view(
 
     return close_view(
         at,
-        recording.values[near],
+        unwrapped(replay, near),
         replay.expected[near],
         recording.channels,
         onset=place(raised.onset_sample),

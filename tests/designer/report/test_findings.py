@@ -5,12 +5,13 @@ import numpy as np
 import pytest
 
 from designer.compile import compile_spec
+from designer.demo.messages import messages, write_recording
 from designer.design import Sensitivity
 from designer.fit import fit
 from designer.recordings import ReadOptions
 from designer.replay import replay
 from designer.report import page, report
-from designer.report.history import history
+from designer.report.history import history, unwrapped
 from designer.report.incidents import incidents
 from edge_runtime import CusumError
 from tests.designer.designs import design, rising, step
@@ -85,6 +86,25 @@ def test_unfamiliar_stretches_are_shaded_and_listed(tmp_path, shown, monkeypatch
     text = shown(pump, data)
     assert "unfamiliar in 32% of the samples" in text and "2026-03-01 10:00:10 to 2026-03-01 10:00:30" in text
     assert history(strange, UTC).statistic.marks["unfamiliar"] == "M100 0H300V1000H100zM900 0H1000V1000H900z"
+
+
+def test_a_run_time_is_named_as_one_and_an_angle_is_drawn_without_jumps(tmp_path, shown):
+    def record(name, rows, stuck):
+        random = np.random.default_rng(rows)
+        on = np.repeat(np.arange(rows) % 2, random.integers(18, 23, rows))[:rows]
+        on[stuck] = 1
+        values = np.column_stack([90 * on + random.normal(2, 0.3, rows), random.normal(358, 5, rows) % 360])
+        write_recording(tmp_path / name, messages(["power", "wind"], values.round(1), 1.8e9, 1))
+        return tmp_path / name
+
+    fit([record("healthy.csv", 3000, slice(0))], tmp_path / "a.toml", angles=["wind"], arl=1e5)
+    fridge, data = (
+        replace(compile_spec(tmp_path / "a.toml"), outlooks=()),
+        record("a.csv", 600, slice(400, 600)),
+    )
+    assert "Expected power run or rest time in seconds" in shown(fridge, data)
+    result = replay(fridge.artifact, data)
+    assert np.ptp(unwrapped(result)[50:, 1]) < 50 and np.ptp(result.recording.values[:, 1]) > 350
 
 
 def test_each_channel_says_what_is_found_in_what_time(shown):
