@@ -34,9 +34,9 @@ def moment(when: float | None, seconds: bool = False) -> str:
 
 def of_refit(sentence: str, lesson: int) -> str:
     """A sentence that was written for the command line, without the file's name and with local times."""
-    sentence = re.sub(rf"^lesson-{lesson}\.csv: ", "", sentence).replace(
-        f"lesson-{lesson}.csv", "these samples"
-    )
+    name = f"lesson-{lesson}.csv"
+    sentence = sentence.removeprefix(f"{name}: ")
+    sentence = sentence.replace(name, "This stretch" if sentence.startswith(name) else "this stretch")
     return re.sub(r"\d{4}-\d\d-\d\dT[\d:.]+Z", lambda stamp: moment(epoch(stamp[0])), sentence)
 
 

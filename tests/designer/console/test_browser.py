@@ -1,5 +1,6 @@
 """The whole way, in real Chromium, on a real broker and service."""
 
+import re
 import shutil
 from urllib.parse import quote
 
@@ -63,7 +64,7 @@ def test_a_false_alarm_is_taught_away_and_a_fault_still_raises(
     expect(page.locator("#picture path.chart-expected").first).to_be_attached()
 
     teach(page, "That was normal")
-    expect(page.locator(".changes")).to_contain_text("quiet")
+    expect(page.locator(".changes")).to_contain_text(re.compile("this stretch.*quiet"))
     expect(page.locator(".target")).to_contain_text("gw: pump:p1, pump:p2")
     expect(page.locator(".closes")).to_contain_text(summary)
     assert (plant.files, plant.running) == (files, first_artifact)
