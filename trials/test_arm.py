@@ -136,7 +136,11 @@ def test_the_service_takes_a_signed_update(python, broker, tmp_path, cleanup):
 
 
 def on_arm(python, folder, cleanup):
-    """Starts `cusum-edge` as the `edge` fixture does."""
-    return lambda *arguments: cleanup.enter_context(
-        Process([*python, "-m", "edge_runtime", *arguments], folder / "arm")
-    )
+    """Starts `cusum-edge` like the `edge` fixture, but waits out its imports, slow under emulation."""
+
+    def start(*arguments):
+        service = cleanup.enter_context(Process([*python, "-m", "edge_runtime", *arguments], folder / "arm"))
+        wait_for(lambda: service.log, "the service's first line", timeout=600)
+        return service
+
+    return start
