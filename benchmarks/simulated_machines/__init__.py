@@ -1,0 +1,1 @@
+"""Detection on simulated machines, where the truth is known. docs/detection.md has the figures."""
