@@ -65,17 +65,20 @@ WIDEST = 7.0  # times the farthest that a level went; Student's t asks for more 
 NARROWEST = 1.3  # times the same, however long the recording
 # How far to go beyond the recording, where a signal is all noise and where it is all slow movement. Smooth
 # signals, such as temperatures, follow seasons that no recording shows, and their jumps are found anyway.
-CAUTION = 0.3, 2.0
+CAUTION = 0.3, 1.2
 SEASONAL = 3  # times its usual reach, for the error of a regression that is all slow movement
 ROUGHER = 2  # times the variance that counts as more noise, in a signal that wanders and so has moods
+LASTING = 31  # samples, from which a level is an operating point and no jolt
+PLATEAUS_APART = 8  # spreads of the medians of that many, between two operating points
 WELL_KNOWN = 50  # effective sample size from which a wander is known, and is no sign of a slower one
-SLOW_FREEDOM = 4  # degrees of freedom in the means of a recording's eighths, which are seldom independent
-WIDEST_SLOW = 12.0  # of their spreads, at most
+SLOW_FREEDOM = 3, 4  # degrees of freedom in the means of a recording's eighths, if it drifts and if not
+WIDEST_SLOW = 16.0  # of their spreads, at most
 MODEL_ERROR = 0.1  # of a channel's own spread: the same for the error of a regression that wanders
 DRIFTING = (
     10  # effective sample size below which a level has no home, and its baseline is learnt at each start
 )
 SETTLED = 32  # effective sample size at which the baseline is as slow as the recording is long
+SHORT = 1000  # samples; so short a recording cannot pin a level down, however steady it looks
 JUMP = 0.75, 3.0  # the normal and the least changed mean of a prediction error, in its spreads
 LEAST_JUMP = 0.75  # of a series' spread; a smaller jump is lost in its ordinary travel
 NOISE = 2.5, 10.0  # the normal and the least changed variance of one error; real noise varies with the load

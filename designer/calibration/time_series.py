@@ -54,6 +54,12 @@ def autocorrelation_time(values: Array) -> float:
     return float(max(1.0, by_lags / variance, size * batches.var() / variance / 2))
 
 
+def otsu_split(ordered: Array) -> int:
+    """Otsu's threshold: the cut of sorted values with the greatest variance between the two groups."""
+    count, below = np.arange(1, len(ordered)), np.cumsum(ordered - ordered.mean())[:-1]
+    return int((below**2 / (count * count[::-1])).argmax()) + 1
+
+
 def runs(flags: np.ndarray) -> np.ndarray:
     """A row for each stretch of true flags: its start, and the place after its end."""
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)

@@ -14,7 +14,7 @@ from designer.console.parts import Console
 from designer.console.settings import Settings
 from designer.console.web.app import MAX_REQUEST_BYTES, create_app
 from edge_runtime.errors import CusumError
-from edge_runtime.host.interrupts import Signals
+from edge_runtime.host.interrupts import Interrupts
 from edge_runtime.host.notices import log
 from edge_runtime.service.systemd import Watchdog, notify
 
@@ -26,7 +26,7 @@ def run(settings: Settings, announce: Callable[[str], None]) -> int:
 
     Raises CusumError if it cannot start.
     """
-    signals = Signals()
+    signals = Interrupts()
     console = Console(settings)
     listener = _listen(settings)
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # it warns whenever a request has to wait

@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 
 from designer.calibration import constants as c
-from designer.calibration.time_series import autocorrelation_time, finite, robust_spread, winsorised
+from designer.calibration.time_series import autocorrelation_time, finite, winsorised
 from designer.fit.channels import bulk
 from designer.fit.healthy import Healthy
+from designer.fit.plateaus import plateaus
 from edge_runtime.arrays import Array
 from edge_runtime.artifact.filter import Filter
 from edge_runtime.signals.baseline import BLOCK
 
 _STILL = 1e-12  # the rate of a baseline that does not move, but is learnt again after a reset
 _REACH = 4.0  # spreads; a value farther from the baseline pulls it no harder
-_LASTING = 31  # samples, from which a far level is an operating point and no jolt
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +41,9 @@ def fit_filters(healthy: Healthy, series: list[Series]) -> list[Filter]:
     lags, no_links = np.flatnonzero(taps.any(axis=(0, 2))).max() + 1, np.zeros((0, len(series)))
     origin, unit = np.array([(each.origin, each.unit) for each in series]).T
     limit = np.where([each.watched for each in series], c.OUTLIER * errors, 1e30)
+    # A series so smooth that its ordinary steps would be outliers cannot be followed over a gap.
+    steps = np.array([np.abs(np.append(finite(np.diff(each.values)), 0)).mean() for each in series])
+    bridge = 0 if (steps > limit / 2).any() else c.BRIDGE
     reach = np.full(len(series), _REACH)
     return [
         Filter(
@@ -55,7 +58,7 @@ def fit_filters(healthy: Healthy, series: list[Series]) -> list[Filter]:
             each[:lags],
             no_links.astype(np.intp),
             no_links,
-            c.BRIDGE,
+            bridge,
         )
         for each in taps
     ]
@@ -105,24 +108,15 @@ def _baseline(series: Series) -> tuple[float, bool, float]:
         return _STILL, False, 4 * BLOCK
     time = autocorrelation_time(bulk(winsorised(values)))
     warmup, size = max(min(10 * time, len(values) / 3), 4 * BLOCK), len(values) / time
-    if _has_other_level(values, series.least_noise):
+    # A baseline that followed the series to another operating point would take the way back for a change.
+    if len(plateaus(values, series.least_noise)) > 1:
         return _STILL, False, warmup
+    slowness = min(max(size / c.SETTLED, 1 / 8), max(len(values) / c.SHORT, 1))
     drifts = size < c.DRIFTING and time > BLOCK
     return (
-        1 / max(len(values) * max(size / c.SETTLED, 1 / 8), 2 * BLOCK),
+        1 / max(len(values) * slowness, 2 * BLOCK),
         drifts,
         BLOCK if drifts else warmup,
-    )
-
-
-def _has_other_level(values: Array, least: float) -> bool:
-    """Whether it rests for a while far from its bulk.
-
-    A baseline that followed it there would miss the way back.
-    """
-    medians = np.median(values[: len(values) // _LASTING * _LASTING].reshape(-1, _LASTING), axis=1)
-    return bool(
-        np.abs(medians - np.median(values)).max(initial=0) > c.OUTLIER * max(robust_spread(values), least)
     )
 
 

@@ -16,6 +16,7 @@ from designer.calibration import constants as c
 from designer.calibration.held_out import block_means
 from designer.calibration.time_series import autocorrelation_time, coarsened, finite, winsorised
 from designer.fit.channels import bulk
+from designer.fit.plateaus import levelled, plateaus
 from designer.spec.learnt import Scale
 from edge_runtime.arrays import Array
 from edge_runtime.artifact.machine import FIRST_BLOCK
@@ -41,6 +42,23 @@ def learn_ladder(
 
     `sides` is how many edges share the target `arl`.
     """
+    levels = plateaus(values, least_noise)
+    if len(levels) > 1:
+        return _spanning(_ladder(levelled(values, levels), arl, sides, least_noise, model_error), levels)
+    return _ladder(values, arl, sides, least_noise, model_error)
+
+
+def _spanning(ladder: Ladder, levels: Array) -> Ladder:
+    """The same sets, stretched over all the operating points, and a little further, as another may come."""
+    further = (c.NARROWEST - 1) * float(levels[-1] - levels[0])
+    low, high = float(levels[0]) - further, float(levels[-1]) + further
+    scales = tuple(
+        replace(each, lower=each.lower + low, upper=each.upper + high, wanders=True) for each in ladder.scales
+    )
+    return Ladder(scales, ladder.clip + 1.5 * max(high, -low), frozenset())
+
+
+def _ladder(values: Array, arl: float, sides: int, least_noise: float, model_error: float) -> Ladder:
     density, known = float(np.isfinite(values).mean()), finite(values)
     share = _slow_share(known, least_noise)
     caution = c.CAUTION[0] + (c.CAUTION[1] - c.CAUTION[0]) * share**2
@@ -58,7 +76,7 @@ def learn_ladder(
             found.append(_scale(means, block, sides * arl / block, least_noise / _RATIO, caution))
     size = min((scale.effective_size for scale, ok in found if not ok), default=math.inf)
     wanders = not found[-1][1] or size < c.WELL_KNOWN
-    unseen = caution * _unseen_wander(known, sides * arl * density)
+    unseen = caution * _unseen_wander(known, sides * arl * density, c.SLOW_FREEDOM[bool(size >= c.DRIFTING)])
     if model_error and not all(ok for _, ok in found):
         unseen = max(unseen, model_error, c.SEASONAL * share**4 * min(fastest.upper, -fastest.lower))
     unseen = max(unseen, model_error / 2)  # white errors show that a model is good, but none is exact
@@ -82,16 +100,14 @@ def _slow_share(values: Array, least_noise: float) -> float:
     )
 
 
-def _unseen_wander(values: Array, arl: float) -> float:
+def _unseen_wander(values: Array, arl: float, freedom: float) -> float:
     """How far the mean may go on time scales longer than the recording.
 
     The means of a few long batches are all that the recording says of that. This is their prediction
     interval, which is narrow for white noise, and wide where even the batches differ or the promise is long.
     """
     means, length = coarsened(bulk(winsorised(values)), _BATCHES)
-    return float(
-        min(stats.t.isf(min(length / arl, _COMMON), c.SLOW_FREEDOM), c.WIDEST_SLOW) * means.std(ddof=1)
-    )
+    return float(min(stats.t.isf(min(length / arl, _COMMON), freedom), c.WIDEST_SLOW) * means.std(ddof=1))
 
 
 def _scale(x: Array, block: int, arl: float, least_noise: float, caution: float) -> tuple[Scale, bool]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from designer.calibration import constants as c
-from designer.calibration.time_series import finite, robust_spread, winsorised
+from designer.calibration.time_series import finite, otsu_split, robust_spread, winsorised
 from designer.fit.channels import Description
 from designer.fit.healthy import Healthy
 from edge_runtime.arrays import Array
@@ -29,9 +29,7 @@ def two_levels(column: Array, description: Description) -> tuple[float, float] |
 
 
 def _split(ordered: Array, description: Description) -> tuple[float, float] | None:
-    # Otsu's threshold: the split with the greatest variance between the two groups.
-    count, below = np.arange(1, len(ordered)), np.cumsum(ordered - ordered.mean())[:-1]
-    split = int((below**2 / (count * count[::-1])).argmax()) + 1
+    split = otsu_split(ordered)
     low, high = float(np.median(ordered[:split])), float(np.median(ordered[split:]))
     within = max(robust_spread(ordered[:split]), robust_spread(ordered[split:]))
     if low:  # else it is a contact, or a load that is really off

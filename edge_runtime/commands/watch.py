@@ -18,7 +18,7 @@ import click
 from edge_runtime.commands.options import broker_options, config_option, configure
 from edge_runtime.commands.watch_lines import Line, event_lines, state_lines, status_lines
 from edge_runtime.errors import printable
-from edge_runtime.host.interrupts import Signals
+from edge_runtime.host.interrupts import Interrupts
 from edge_runtime.host.notices import Notices, log
 from edge_runtime.ingest.formats import decode
 from edge_runtime.mqtt.connection import Connection, Listener
@@ -46,7 +46,7 @@ _BURST_OVER = 2.0  # seconds without a new stream or device, after which all tha
 @broker_options
 def command(device: str | None, as_json: bool, config: Path | None, **options: Any) -> None:
     """Show alarms, stream states and device status as they come."""
-    signals, notices = Signals(), Notices()
+    signals, notices = Interrupts(), Notices()
     settings = configure(config, options)
     base = f"{settings.topics.prefix}/{escape(device) if device else '+'}"
     identity = Identity(f"cusum-watch-{os.urandom(5).hex()}", unqueued=(f"{base}/+/state",))

@@ -38,12 +38,13 @@ def _scales_behind(wiring: Wiring, alarmed: Flags) -> np.ndarray:
     """By how many time scales each detector is slower than the fastest in alarm on any of its channels.
 
     A detector of all the channels together says nothing of any one, so it puts only its own kind to rest.
+    It counts as a little slower than the others, since a fault in one channel would keep it in alarm too.
     """
-    scale = np.unique(wiring.blocks, return_inverse=True)[1]
-    if not scale.any():
-        return scale
+    if not wiring.artifact.machine:
+        return np.zeros(len(alarmed))
+    scale = np.unique(wiring.blocks, return_inverse=True)[1] + wiring.joint / 2
     fastest = np.full(len(scale), scale.max())
     for k in np.flatnonzero(alarmed):
-        alike = wiring.wide if wiring.wide[k] else wiring.channels[:, wiring.subjects[k]].any(axis=1)
+        alike = wiring.joint if wiring.wide[k] else wiring.channels[:, wiring.subjects[k]].any(axis=1)
         fastest[alike] = np.minimum(fastest[alike], scale[k])
     return scale - fastest

@@ -135,9 +135,9 @@ class Incidents:
         signals = np.nan_to_num(rounding.preview(self._signals()[-1], steps, stages.spread))
         excused = [k for k in new if suspects[k] and detectors[k].increment(signals) < 0]
         # A detector of many channels weighs each against the others, which rounding in any one upsets.
-        upset = wiring.wide & wiring.channels[:, steps > 0].any(axis=1) & rounding.well_witnessed
-        excused += [k for k in new if upset[k] and detectors[k].pattern is None]
-        if set(excused) != set(new):
+        upset = wiring.joint & wiring.channels[:, steps > 0].any(axis=1) & rounding.well_witnessed
+        excused += [k for k in new if upset[k]]
+        if not excused or (set(excused) != set(new) and not rounding.well_witnessed):
             return crossings
         rounding.adopt(steps)
         suspects[excused] = True

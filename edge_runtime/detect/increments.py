@@ -4,7 +4,7 @@ A *narrow* detector reads one input, so hundreds of them cost a handful of NumPy
 several, and the wide ones together cost a matrix product or two.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from operator import itemgetter
 
 import numpy as np
@@ -35,7 +35,24 @@ class Increments:
         few = len(detectors) <= _FEW and all(d.H is None and not d.hysteresis for d in detectors)
         self.affine = [(d.h, d.offset - float(d.h @ center)) for d in detectors] if few else []
         ready = self._center is None and not raw
-        self.one = self._one if not ready else self.of if self._wide else self.narrow.of  # for one input
+        self.one: Callable[[Array], Array]  # for one input as it comes
+        self.one = self._one if not ready else self.of if self._wide else self.narrow.of
+        if ready and self._wide and together and self._wide.joint:
+            self.one = self._with_joint
+
+    def _with_joint(self, z: Array) -> Array:
+        """`of` for one input of a fitted artifact, in the fewest NumPy calls."""
+        inputs, square, linear, offset = self.narrow.terms
+        used, factors, weights = self._wide.joint  # type: ignore[union-attr, misc]
+        y = z[inputs]
+        g = y * square
+        g += linear
+        g *= y
+        projections = z[used].dot(factors)
+        projections *= projections
+        projections.dot(weights, g[self._wide_columns])
+        g += offset
+        return g
 
     def _one(self, x: Array) -> Array:
         return self.of(self.centered(x))
@@ -67,10 +84,10 @@ class Narrow:
         self.offset = np.array([detector.offset for detector in detectors], float)
         self.linear = np.array([detector.h[j] for detector, j in pairs], float)
         self.square = np.array([0.0 if d.H is None else d.H.entry(j) / 2 for d, j in pairs])
-        self._terms = self.inputs, self.square, self.linear, self.offset
+        self.terms = self.inputs, self.square, self.linear, self.offset
 
     def of(self, z: Array, some: Columns | None = None) -> Array:
-        inputs, square, linear, offset = self._terms if some is None else map(itemgetter(some), self._terms)
+        inputs, square, linear, offset = self.terms if some is None else map(itemgetter(some), self.terms)
         z = z[inputs] if z.ndim == 1 else z.take(inputs, axis=1)
         g = z * square
         g += linear
@@ -99,6 +116,11 @@ class _Wide:
         self._linear = linear if linear.any() or not factors else None
         self._squares = tuple(map(np.array, zip(*factors.values(), strict=True))) if factors else None
         self._squares = self._squares and (self._squares[0].T.copy(), self._squares[1])
+
+        # Where all are sums of squares of the same inputs, a missing one needs no care: it stops them all.
+        self.joint = None
+        if self._squares and self._linear is None and not self._forms and needs[used].all():
+            self.joint = used, self._squares[0][used - used[0]], self._squares[1]
 
     def __call__(self, z: Array) -> Array:
         z = z[self._span] if z.ndim == 1 else z[:, self._span]

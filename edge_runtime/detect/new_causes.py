@@ -14,6 +14,7 @@ from edge_runtime.detect.cusum import walk
 from edge_runtime.detect.wiring import Wiring
 
 _SETTLING = 100  # samples without news, after which a fault has unfolded
+_SLOW = 20  # blocks; the same for a slow detector, to which a fault unfolds more slowly
 _FORGOTTEN = 1000  # samples out of alarm, after which a channel is no longer part of the incident
 _WORSE = 3.5  # times as far from what is expected
 _JUMP = 1.4  # times that limit, at once
@@ -71,7 +72,7 @@ class NewCauses:
         wiring, worse = self._wiring, self.worse
         known = self._involved > sample - _FORGOTTEN
         fresh = [k for k in onsets if not (wiring.channels[k] & known).any()]
-        causes = [k for k in fresh if onsets[k] > self._news + _SETTLING]
+        causes = [k for k in fresh if onsets[k] > self._news + max(_SETTLING, _SLOW * wiring.blocks[k])]
         if (
             worse
             and sample > self._news + _SETTLING

@@ -8,7 +8,7 @@ bounds W at the end of each block, U + P bounds it within the next, and where U 
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_runtime.arrays import Array
+from edge_runtime.arrays import Array, Flags, Indices
 from edge_runtime.detect.increments import Narrow
 
 _ROWS = 8  # in a block
@@ -29,6 +29,7 @@ class QuietBound:
         a, linear, c = np.where(self._bounded, terms, [[0], [0], [-1]])
         kappa = np.maximum(a - linear**2 / (4 * c), 0.0)
         self._terms = np.array([a, linear, _ROWS * c, kappa, _SAFE * level])
+        self._affine = self._bounded & (a == 0)
         self.worthwhile = int(self._bounded.sum()) >= max(_FEWEST_DETECTORS, len(self._bounded) // 2)
 
     def head(self, rows: int) -> int:
@@ -41,9 +42,21 @@ class QuietBound:
         with np.errstate(all="ignore"):  # NaN fails every test, as it should
             sums, squares = _ONES @ blocks, np.einsum("bri,bri->bi", blocks, blocks)
             quiet = self._bounded & self._at_worst(sums, squares, W)
+            quiet |= self._never_positive(Z, W, np.flatnonzero(self._affine & ~quiet))
             rest = np.flatnonzero(self._bounded & ~quiet)
             inputs, terms = self._inputs[rest], self._terms[:, rest, None]
             quiet[rest] = _block_by_block(sums.T[inputs], squares.T[inputs], W[rest], *terms)
+        return quiet
+
+    def _never_positive(self, Z: Array, W: Array, some: Indices) -> Flags:
+        """Those affine detectors whose g is below zero in every row, as for a level in a wide set."""
+        quiet = np.zeros(len(W), bool)
+        if len(some):
+            span = slice(self._inputs[some].min(), self._inputs[some].max() + 1)
+            inputs, (_, linear, offset, *_) = self._inputs[some] - span.start, self._terms[:, some]
+            low, high = Z[:, span].min(axis=0)[inputs], Z[:, span].max(axis=0)[inputs]
+            most = np.maximum(linear * low, linear * high) + offset / _ROWS
+            quiet[some] = W[some] + most * self.head(len(Z)) < 0
         return quiet
 
     def _at_worst(self, sums: Array, squares: Array, W: Array) -> NDArray[np.bool_]:

@@ -17,6 +17,8 @@ class Wiring:
         self.supports = [np.flatnonzero(detector.support()) for detector in artifact.detectors]
         self.blocks = np.array([detector.block for detector in artifact.detectors])
         self.wide = np.array([len(support) != 1 for support in self.supports])
+        # Those of many channels that stand for no known fault.
+        self.joint = self.wide & [detector.pattern is None for detector in artifact.detectors]
 
     def signal(self, detector: int) -> Signal | None:
         """The one that it reads, unless it reads several."""

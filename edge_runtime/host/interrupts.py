@@ -34,6 +34,3 @@ class Interrupts:
 
     def _on_reload(self, *_: object) -> None:
         self.reload = True
-
-
-Signals = Interrupts

@@ -22,12 +22,13 @@ class BlockMeans:
     A mean is missing if its block has under half of the values that are usual, going by `density`.
     """
 
-    __slots__ = ("_blocks", "_fewest", "_high", "_low", "_rows", "_totals", "latest")
+    __slots__ = ("_blocks", "_fewest", "_high", "_low", "_part", "_rows", "_totals", "latest")
 
     def __init__(self, blocks: list[int], clip: Array, density: Array) -> None:
         self._blocks, self._high, self._low = blocks, clip, -clip
         self._fewest = np.maximum(np.outer(blocks, density) / 2, 1)
         self._rows = np.full((FIRST_BLOCK, len(clip)), np.nan)
+        self._part = np.full((2, 1, len(clip)), float(FIRST_BLOCK))  # the sums and counts of a complete block
         self._totals = np.zeros((2, len(blocks), len(clip)))  # the sums so far, and the counts of values
         self.latest = np.full((len(blocks), len(clip)), np.nan)  # the last means of each length
 
@@ -42,17 +43,17 @@ class BlockMeans:
         self._rows[(sample - 1) % FIRST_BLOCK] = z
         if sample % FIRST_BLOCK:
             return 0
-        rows, (sums, counts), ended = self._rows, self._totals, 0
+        rows, totals, ended = self._rows, self._totals, 0
         if sum_of_squares(rows) >= 0:
-            sums += _SUM(fmax(fmin(rows, self._high), self._low))
-            counts += FIRST_BLOCK
+            self._part[0] = _SUM(fmax(fmin(rows, self._high), self._low))
+            totals += self._part
         else:
-            self._totals += self._reduced(rows[None])
+            totals += self._reduced(rows[None])
         for block in self._blocks:
             if sample % block:
                 break
-            self.latest[ended] = self._mean(self._totals[:, ended], ended)
-            self._totals[:, ended] = 0.0
+            self.latest[ended] = self._mean(ready := totals[:, ended], ended)
+            ready.fill(0.0)
             ended += 1
         return ended
 
@@ -90,4 +91,6 @@ class BlockMeans:
         return parts
 
     def _mean(self, totals: Array, k: int) -> Array:
-        return totals[0] / np.where(totals[1] >= self._fewest[k], totals[1], np.nan)
+        sums, counts = totals
+        enough = counts >= self._fewest[k]
+        return sums / (np.where(enough, counts, np.nan) if 0 in enough.tobytes() else counts)

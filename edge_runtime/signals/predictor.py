@@ -16,6 +16,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from edge_runtime.arrays import Array
 from edge_runtime.artifact.filter import Filter
 
+_MOMENTUM = -0.1
 _STRIKES = 3  # large errors that are kept out of the history before they are believed
 
 
@@ -100,7 +101,8 @@ class Predictor:
             return last, y
         error, limit, order = y - predicted, filter.limit.item(j), filter.orders[j]
         if missed and missed > filter.usual_gap.item(j):
-            gap, muted, strikes = missed + (gap if muted else 0), order + 1, 0
+            # An earlier gap may still be in the history, but counts for less with each that follows.
+            gap, muted, strikes = missed + (min(gap, 1e15) / 2 if muted else 0), order + 1, 0
         if abs(error) > limit:
             strikes, calm = strikes + 1, order + 1
             if strikes <= _STRIKES:
@@ -110,5 +112,7 @@ class Predictor:
             self._unsettled[j] = [0, max(muted - 1, 0), strikes if calm else 0, calm, gap]
         if not muted:
             return y, error
-        # Over a short gap the series can have drifted only so far. A jump well beyond that still counts.
-        return y, error if gap <= filter.bridge and abs(error) > limit * (1 + gap) else math.nan
+        # Over a short gap a random walk drifts as the root of its length, and a series with momentum, whose
+        # prediction has negative taps, in proportion. A jump well beyond that still counts.
+        power = 0.5 if filter.taps[:, j].min() > _MOMENTUM else 1.0
+        return y, error if gap <= filter.bridge and abs(error) > limit * (1 + gap) ** power else math.nan

@@ -177,6 +177,7 @@ class KnownFaults:
             np.diag(1 / spread[used]),
             slowness=time,
             effective_size=len(learnt.held_out) / time,
+            pattern={},
             capped=max(fault.min_samples - 0.5, 1e-6),
             clear_time=c.CLEAR_TIME[1],
         )

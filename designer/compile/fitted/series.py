@@ -10,6 +10,7 @@ from designer.calibration.candidate import Candidate
 from designer.compile.fitted import problems
 from designer.spec.learnt import Learnt, Scale
 
+_SELDOM = 4  # a phase that is longer than this many of the other is not waited out, as for a standby pump
 _BRIEF = 5  # an autocorrelation time with which a level detector of version 1 finds a jump in a few samples
 
 
@@ -128,4 +129,6 @@ def _longest_phase(learnt: Learnt, series: int) -> float:
     signal, machine = learnt.catalogue[series], learnt.model.machine
     switches = [each for each in machine.switches if each.channel in signal.causes] if machine else []
     own = [each for each in switches if each.channel == signal.channel] or switches
-    return c.OVERDUE * min((max(each.run, each.rest) for each in own), default=0)
+    return c.OVERDUE * min(
+        (min(max(each.run, each.rest), _SELDOM * min(each.run, each.rest)) for each in own), default=0
+    )

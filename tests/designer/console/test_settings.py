@@ -14,7 +14,8 @@ from designer.deploy import keygen
 @pytest.fixture
 def refusal(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("designer.console.run.Signals", lambda: None)  # they would replace pytest's handlers
+    # They would replace pytest's handlers.
+    monkeypatch.setattr("designer.console.run.Interrupts", lambda: None)
     keygen("key")
     files = {
         "short": "hunter2",

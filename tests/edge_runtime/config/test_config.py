@@ -117,7 +117,9 @@ def test_inspect_explains_an_artifact_in_the_users_units(tmp_path):
     data = json.loads(invoke("inspect", tmp_path / "a.cusum", "--json").output)
     assert (data["name"], data["channels"]) == ("pump", ["flow", "pressure"])
     assert data["guarantee"] == {"arl": 5000, "kind": "exact"}
-    assert data["detectors"] == [{"name": "flow-drop", "h": [-1, 0], "H": None, "offset": 32, "b": 3}]
+    assert data["detectors"] == [
+        {"name": "flow-drop", "h": [-1, 0], "H": None, "offset": 32, "b": 3, "block": 1}
+    ]
 
 
 def test_the_runtime_imports_nothing_of_the_workstation():
