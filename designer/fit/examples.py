@@ -71,13 +71,19 @@ def describe_example(name: str, segment: Segment, learnt: Learnt) -> Example:
     return example
 
 
-def _signals(segment: Segment, learnt: Learnt) -> tuple[Array, Array]:
-    """Each channel's level, about a baseline that stands still, and its error in its usual spreads."""
-    size, count = len(learnt.channels), len(learnt.filter.unit)
+def unadapted_signals(segment: Segment, learnt: Learnt) -> Array:
+    """A row of signals for each sample, about baselines that stand still."""
+    count = len(learnt.filter.unit)
     still = replace(learnt.filter, rate=np.zeros(count), drifts=np.zeros(count))
     stages = SignalStages(replace(learnt.model, filter=still))
     times = np.full(len(segment.values), np.nan) if segment.times is None else segment.times
-    signals = stages.run(np.ascontiguousarray(segment.values), times)
+    return stages.run(np.ascontiguousarray(segment.values), times)
+
+
+def _signals(segment: Segment, learnt: Learnt) -> tuple[Array, Array]:
+    """Each channel's level, and its error in its usual spreads."""
+    size, count = len(learnt.channels), len(learnt.filter.unit)
+    signals = unadapted_signals(segment, learnt)
     judged = [count + j in learnt.noises for j in range(size)]
     errors = signals[:, count : count + size] / learnt.model.scale[count : count + size]
     return signals[:, :size], np.where(judged, errors, np.nan)

@@ -41,6 +41,11 @@ def still_raised(new: Artifact, added: Sequence[Segment]) -> Iterator[str]:
             )
 
 
+def new_notes(old: Design, new: Design) -> Iterator[str]:
+    """A stretch beyond an allowed range raises that limit's threshold, which the user must hear of."""
+    return (note for note in new.notes if "allowed range" in note and note not in old.notes)
+
+
 def found_later(old: Design, new: Design) -> Iterator[str]:
     before, period = {each.channel: each for each in old.sensitivities}, new.artifact.sample_period
     for now in new.sensitivities:

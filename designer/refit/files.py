@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from designer.spec.files import read_toml
+from designer.spec.learnt_file import checksum
 from edge_runtime.errors import CusumError
 from edge_runtime.host.files import write_atomically
 
@@ -28,14 +29,24 @@ def undo(spec: str | os.PathLike[str]) -> tuple[Path, Path]:
             f"{spec}: there is nothing to undo, as {_kept(spec).name} is not beside it. `refit` writes that."
         )
     table = read_toml(_kept(spec), []).get("filter")
-    arrays = spec.parent / str(table.get("file", "") if isinstance(table, dict) else "")
-    if not _kept(arrays).is_file():
+    table = table if isinstance(table, dict) else {}
+    arrays, text = spec.parent / str(table.get("file", "")), _kept(spec).read_bytes()
+    if _holds(arrays, table):  # the refit wrote to another file, as another spec may share this one
+        write_atomically(_kept(spec), spec.read_bytes() if spec.is_file() else text)
+        write_atomically(spec, text)
+    elif _holds(_kept(arrays), table):
+        replace_spec(spec, text, arrays, _kept(arrays).read_bytes())
+    else:
         raise CusumError(
-            f"{spec}: {_kept(arrays).name} is missing, and the old spec needs it. Bring it back, or fit "
-            "again."
+            f"{spec}: {_kept(arrays).name} is missing or from another fit, and the old spec needs it. "
+            "Bring it back, or fit again."
         )
-    replace_spec(spec, _kept(spec).read_bytes(), arrays, _kept(arrays).read_bytes())
     return spec, arrays
+
+
+def _holds(arrays: Path, table: dict[str, object]) -> bool:
+    """Whether this is the array file that a spec's `[filter]` table was written with."""
+    return arrays.is_file() and checksum(arrays.read_bytes()) == table.get("checksum")
 
 
 def _kept(path: Path) -> Path:

@@ -24,6 +24,7 @@ from designer.recordings import ReadOptions, Recording
 from designer.refit import comparison
 from designer.refit.editing import edited
 from designer.refit.files import replace_spec
+from designer.refit.operating_points import with_levels_of
 from designer.spec.files import read_toml
 from designer.spec.fitted import FittedSpec, parse_condition
 from designer.spec.learnt import Learnt, Segment
@@ -93,6 +94,7 @@ def refit(
     warnings = (
         *comparison.unseen(before.artifact, design.artifact, examples, taught),
         *comparison.still_raised(design.artifact, added),
+        *comparison.new_notes(before, design),
     )
     return Refit((target, arrays), design, changes, warnings)
 
@@ -160,6 +162,8 @@ def _learn(
         keys.channels, keys.sample_period, (*old.healthy, *added), parse_condition(keys.when, keys.channels)
     )
     new = learn(study(healthy, given, angles), keys.false_alarms.samples(keys.sample_period))
+    first = old.options.get("first_segments", len(old.healthy))  # those that `fit` was given
+    new = with_levels_of(healthy.segments[first:], new)
     changes, correlations = {}, dict[str, Array]()
     for name, segment in examples.items():
         try:
@@ -172,7 +176,11 @@ def _learn(
         correlations |= {} if example.correlation is None else {name: example.correlation}
     size = len(new.innovations.signals) if new.innovations else 0
     correlations = {name: each for name, each in old.correlations.items() if len(each) == size} | correlations
-    options = old.options | {"angles": angles, "changes": old.options["changes"] | changes}
+    options = old.options | {
+        "angles": angles,
+        "first_segments": first,
+        "changes": old.options["changes"] | changes,
+    }
     return replace(
         new, correlations=correlations, healthy=healthy.segments, examples=examples, options=options
     )
