@@ -61,7 +61,14 @@ class KnownFaults:
         edge = np.minimum(
             [scale.edge(int(np.sign(x))) for scale, x in zip(scales, shift, strict=True)], _APART * abs(shift)
         )
-        covariances = Covariances(Point(self._correlation(inputs)))
+        correlation = self._correlation(inputs)
+        # The means of steady channels are not all at their edges at once. Their errors add up as their noise
+        # does, which for n independent ones is to √n times one, and not n times.
+        if (signs := np.sign(shift) * [not scale.wanders for scale in scales]).any():
+            edge[signs != 0] *= (
+                max(signs @ correlation @ signs / (signs @ signs) ** 2, 1 / (signs @ signs)) ** 0.5
+            )
+        covariances = Covariances(Point(correlation))
         near = c.MILDER * shift / noise
         normal = Family(Box(-edge / noise, edge / noise), covariances)
         changed = Family(Box(np.minimum(near, shift / noise), np.maximum(near, shift / noise)), covariances)
