@@ -70,7 +70,8 @@ def error_codes(column: Array) -> tuple[float, ...]:
     if len(values) < c.FEWEST_READINGS:
         return ()
     low, high = np.quantile(values, [c.CODE_SHARE, 1 - c.CODE_SHARE], method="nearest")
-    reach = c.CODE_DISTANCE * (high - low)
+    # A reading that hardly ever moves has no range, so its size stands in; but 0 or 1 may be a switch.
+    reach = c.CODE_DISTANCE * (high - low or abs(low) * (low != 1))
     far = (values < low - reach) | (values > high + reach)
     candidates, counts = np.unique(values[far & (values != 0)], return_counts=True)
     repeated = candidates[counts > 1]

@@ -25,7 +25,8 @@ _ALONE = 2.5  # times as far as anything in the rest of the recording
 _FEWEST_ODD = 16  # samples; a shorter episode is a jolt, which real machines have
 _WIDE = 3  # times its smallest change by a relation, from which a channel's own range is worth narrowing
 _CAUSES = re.compile(
-    r"speed|rpm|freq|load|demand|set.?point|wind|irradi|solar|ambient|outdoor|outside|occup|sched",
+    r"speed|rpm|freq|throttle|demand|set.?point|wind(?!ing|ow)|radiation|irradi|solar|ambient|outdoor|outside"
+    r"|occup|sched|(?<![a-z])(load|amb|ghi|gti|poa)(?![a-z])",
     re.IGNORECASE,
 )
 
