@@ -24,6 +24,7 @@ _ODD = 8  # robust spreads from the median
 _ALONE = 2.5  # times as far as anything in the rest of the recording
 _FEWEST_ODD = 16  # samples; a shorter episode is a jolt, which real machines have
 _WIDE = 3  # times its smallest change by a relation, from which a channel's own range is worth narrowing
+_CLOSE = 2  # times as tight as the channel by itself, that the relation must be
 _CAUSES = re.compile(
     r"speed|rpm|freq|throttle|demand|set.?point|wind(?!ing|ow)|radiation|irradi|solar|ambient|outdoor|outside"
     r"|occup|sched|(?<![a-z])(load|amb|ghi|gti|poa)(?![a-z])",
@@ -83,6 +84,8 @@ def _shapes(studied: Studied, learnt: Learnt) -> Iterator[str]:
     healthy, faults, modes, trends = studied.healthy, [], [], []
     for j, name in enumerate(healthy.channels):
         column = healthy.values[:, j]
+        if learnt.channels[j].nature == "switches" and (odd := _episode(column, studied.channels[j].quantum)):
+            faults.append((name, healthy.place(*odd)))
         if learnt.channels[j].nature != "varies" or learnt.place("error", j) not in learnt.noises:
             continue
         modelled = bool(learnt.catalogue[j].causes)
@@ -115,7 +118,7 @@ def _shapes(studied: Studied, learnt: Learnt) -> Iterator[str]:
 
 
 def _episode(values: Array, least: float, width: int = _FEWEST_ODD + 1) -> tuple[int, int] | None:
-    """The first and last row of the one stretch that is far from all the rest, if that rest is steady."""
+    """The first and last row of the one stretch that is far from all the rest, and is no mere drift."""
     rows = np.flatnonzero(np.isfinite(values))
     known, size = coarsened(values[rows]) if len(rows) > 8 * width else (values[:0], 1)
     if not len(known):
@@ -132,7 +135,9 @@ def _episode(values: Array, least: float, width: int = _FEWEST_ODD + 1) -> tuple
         return None
     usual = max(np.abs(rest - np.median(rest)).max() * _ALONE, _ODD * max(robust_spread(rest), least))
     steady = len(rest) / autocorrelation_time(rest) >= c.SETTLED
-    return (rows[start * size], rows[stop * size - 1]) if steady and distance.max() > usual else None
+    returns = width < start and stop < len(smooth) - width  # so it is no warming up, and no trend
+    found = (steady or returns) and distance.max() > usual
+    return (rows[start * size], rows[stop * size - 1]) if found else None
 
 
 def _has_modes(column: Array, levels: tuple[float, float] | None) -> bool:
@@ -154,7 +159,12 @@ def _causes(learnt: Learnt) -> Iterator[str]:
     for s, signal in enumerate(learnt.catalogue[size : len(unit)], size):
         own = learnt.scales.get(signal.channel)
         lasting = learnt.model.machine and not learnt.model.machine.mixing[size + signal.channel, s]
-        if own and lasting and own[0].upper > _WIDE * own[0].noise and unit[signal.channel] > _WIDE * unit[s]:
+        if (
+            own
+            and lasting
+            and own[0].upper > _WIDE * own[0].noise
+            and unit[signal.channel] > _CLOSE * unit[s]
+        ):
             following |= signal.channels
     likely = [names[j] for j in sorted(following) if _CAUSES.search(names[j])]
     if likely and not learnt.model.given:

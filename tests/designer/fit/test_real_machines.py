@@ -150,6 +150,10 @@ def test_a_relation_that_happened_to_be_exact_survives_rounding():
     assert events(fitted(both(0)).artifact, both(1).round(2)) == []
 
 
+def test_a_plain_fault_in_the_recording_of_a_cycling_machine_is_pointed_out():
+    assert "seems to contain a fault" in fitted(moved(fridge(0, 4000), 2000, 2300, power=400)).notes
+
+
 def test_a_cause_is_suggested_until_it_is_given():
     assert "--given speed" in fitted(pump(0)).notes
     assert "--given" not in shared(pump).notes

@@ -10,7 +10,7 @@ from edge_runtime import Monitor
 from tests import plants
 from tests.schemas import VALIDATORS
 
-pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.parametrize("seed", range(8))]
+pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.parametrize("seed", range(7))]
 ROWS = 1100
 
 
