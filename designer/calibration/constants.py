@@ -63,21 +63,27 @@ FEWEST_BLOCKS = 12  # at a time scale, for its spread to be known within a quart
 FINER = 0.75  # a slower scale is kept only if it decides at this share of the faster one, or nearer
 WIDEST = 7.0  # times the farthest that a level went; Student's t asks for more when it knows next to nothing
 NARROWEST = 1.3  # times the same, however long the recording
-# How far to go beyond the recording, where a signal is all noise and where it is all slow movement. Smooth
-# signals, such as temperatures, follow seasons that no recording shows, and their jumps are found anyway.
-CAUTION = 0.3, 1.2
+# How far to go beyond the recording: where a signal is all noise, all slow movement, and slow movement that
+# drifts. Smooth signals, such as temperatures, follow seasons that no recording shows, and their jumps are
+# found anyway.
+CAUTION = 0.3, 1.2, 2.0
 SEASONAL = 3  # times its usual reach, for the error of a regression that is all slow movement
 ROUGHER = 2  # times the variance that counts as more noise, in a signal that wanders and so has moods
 LASTING = 31  # samples, from which a level is an operating point and no jolt
 PLATEAUS_APART = 8  # spreads of the medians of that many, between two operating points
 WELL_KNOWN = 50  # effective sample size from which a wander is known, and is no sign of a slower one
-SLOW_FREEDOM = 3, 4  # degrees of freedom in the means of a recording's eighths, if it drifts and if not
-WIDEST_SLOW = 16.0  # of their spreads, at most
-MODEL_ERROR = 0.1  # of a channel's own spread: the same for the error of a regression that wanders
+SLOW_FREEDOM = 4  # degrees of freedom in the means of a recording's eighths, which are seldom independent
+WIDEST_SLOW = 12.0  # of their spreads, at most
+# The least that a regression's error is taken to wander by, as a share of the channel's own spread. The
+# second is for a relation between what two regressions have left, which has the errors of both.
+MODEL_ERROR = 0.1, 0.15
+SWITCHED = 0.3  # of a switching channel's spread counts towards that
+CYCLE_WANDER = 0.15  # the same for the logarithm of a run or rest time, which follows the weather and the use
 DRIFTING = (
     10  # effective sample size below which a level has no home, and its baseline is learnt at each start
 )
 SETTLED = 32  # effective sample size at which the baseline is as slow as the recording is long
+STILL = 1e-12  # the rate of a baseline that does not move, but is learnt again after a reset
 SHORT = 1000  # samples; so short a recording cannot pin a level down, however steady it looks
 JUMP = 0.75, 3.0  # the normal and the least changed mean of a prediction error, in its spreads
 LEAST_JUMP = 0.75  # of a series' spread; a smaller jump is lost in its ordinary travel
@@ -92,6 +98,7 @@ MILDER = 0.7  # the next case of a known fault may be this share of its example
 CAPPED = 2.5  # b over the cap on each increment: an alarm takes three values, so one outlier raises nothing
 CAPPED_TWICE = 2.9  # the same where one outlier is in two values, as in a relation to the last sample
 SPARE = 3  # times as rare as asked: real signals are never quite Gaussian, and this costs a tenth in delay
+CAPPED_CYCLES = 4.5  # the same for run and rest times, since a defrost or a busy door upsets a few in a row
 MANY = 5  # signals, from which a detector of them all gets a larger share of the false alarms
 CHANCE = 1.5  # the highest statistic of a healthy recording exceeds its usual value by this one time in five
 LEAST_MARGIN = 1.5  # on the highest alarm in the held-out signals, which is only one draw

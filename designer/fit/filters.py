@@ -15,7 +15,6 @@ from edge_runtime.arrays import Array
 from edge_runtime.artifact.filter import Filter
 from edge_runtime.signals.baseline import BLOCK
 
-_STILL = 1e-12  # the rate of a baseline that does not move, but is learnt again after a reset
 _REACH = 4.0  # spreads; a value farther from the baseline pulls it no harder
 
 
@@ -105,12 +104,12 @@ def _baseline(series: Series) -> tuple[float, bool, float]:
     """
     values = finite(series.values)
     if not (series.watched and len(values) and np.ptp(values)):
-        return _STILL, False, 4 * BLOCK
+        return c.STILL, False, 4 * BLOCK
     time = autocorrelation_time(bulk(winsorised(values)))
     warmup, size = max(min(10 * time, len(values) / 3), 4 * BLOCK), len(values) / time
     # A baseline that followed the series to another operating point would take the way back for a change.
     if len(plateaus(values, series.least_noise)) > 1:
-        return _STILL, False, warmup
+        return c.STILL, False, warmup
     slowness = min(max(size / c.SETTLED, 1 / 8), max(len(values) / c.SHORT, 1))
     drifts = size < c.DRIFTING and time > BLOCK
     return (

@@ -96,12 +96,17 @@ def _series(
     modelled = s >= len(channels) or bool(machine.regression and machine.regression.weights[:, s].any())
     # Each channel of a relation brings its own rounding and its own tolerance.
     rounding = c.ROUNDING_NOISE * float(np.linalg.norm(weights * quanta))
-    tolerance = c.TIGHTEST * max(channel.spread, float(np.linalg.norm(weights * spreads)) / 2)
-    least = max(rounding, tolerance * modelled)
-    unit = max(float(winsorised(known).std()), least) or channel.spread
-    return Series(
-        values / unit, origin, unit, least / unit, c.MODEL_ERROR * channel.spread / unit * modelled, True
+    # Most of a switching channel's spread is the step between off and on, which its model cannot get wrong.
+    own_switch = s < len(channels) and any(switch.channel == s for switch in machine.switches)
+    size = channel.spread * (c.SWITCHED if own_switch else 1) * modelled
+    least = max(
+        rounding, c.TIGHTEST * max(size, float(np.linalg.norm(weights * spreads)) / 2 * (s >= len(channels)))
     )
+    unit = max(float(winsorised(known).std()), least) or channel.spread
+    error = (
+        c.MODEL_ERROR[s >= len(channels) and any(each.nature == "given" for each in channels)] * size / unit
+    )
+    return Series(values / unit, origin, unit, least / unit, error, True)
 
 
 def _means(

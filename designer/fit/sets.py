@@ -36,16 +36,29 @@ class Ladder:
 
 
 def learn_ladder(
-    values: Array, arl: float, sides: int, least_noise: float = 1e-6, model_error: float = 0.0
+    values: Array,
+    arl: float,
+    sides: int,
+    least_noise: float = 1e-6,
+    model_error: float = 0.0,
+    seasonal: bool = False,
 ) -> Ladder:
-    """`values` has one for each sample, NaN where missing.
+    """The normal sets of one signal.
 
-    `sides` is how many edges share the target `arl`.
+    Args:
+        values: One for each sample, NaN where missing.
+        arl: The stream's target, in samples.
+        sides: How many edges of normal sets share it.
+        least_noise: What rounding, or a relation's tolerance, amounts to.
+        model_error: The least wander, if the signal is the error of a model.
+        seasonal: Whether that model's inputs may relate otherwise in another season.
     """
     levels = plateaus(values, least_noise)
     if len(levels) > 1:
-        return _spanning(_ladder(levelled(values, levels), arl, sides, least_noise, model_error), levels)
-    return _ladder(values, arl, sides, least_noise, model_error)
+        return _spanning(
+            _ladder(levelled(values, levels), arl, sides, least_noise, model_error, seasonal), levels
+        )
+    return _ladder(values, arl, sides, least_noise, model_error, seasonal)
 
 
 def _spanning(ladder: Ladder, levels: Array) -> Ladder:
@@ -58,10 +71,13 @@ def _spanning(ladder: Ladder, levels: Array) -> Ladder:
     return Ladder(scales, ladder.clip + 1.5 * max(high, -low), frozenset())
 
 
-def _ladder(values: Array, arl: float, sides: int, least_noise: float, model_error: float) -> Ladder:
+def _ladder(
+    values: Array, arl: float, sides: int, least_noise: float, model_error: float, seasonal: bool
+) -> Ladder:
     density, known = float(np.isfinite(values).mean()), finite(values)
     share = _slow_share(known, least_noise)
-    caution = c.CAUTION[0] + (c.CAUTION[1] - c.CAUTION[0]) * share**2
+    drifts = len(known) < c.DRIFTING * autocorrelation_time(bulk(winsorised(known)))
+    caution = c.CAUTION[0] + (c.CAUTION[1 + drifts] - c.CAUTION[0]) * share**2
     fastest, independent = _scale(known, 1, sides * arl * density, least_noise, caution)
     clip = 1.5 * (max(fastest.upper, -fastest.lower) + c.SEPARATION * fastest.noise)
     blocks = [FIRST_BLOCK * _RATIO**k for k in range(10)]
@@ -76,9 +92,11 @@ def _ladder(values: Array, arl: float, sides: int, least_noise: float, model_err
             found.append(_scale(means, block, sides * arl / block, least_noise / _RATIO, caution))
     size = min((scale.effective_size for scale, ok in found if not ok), default=math.inf)
     wanders = not found[-1][1] or size < c.WELL_KNOWN
-    unseen = caution * _unseen_wander(known, sides * arl * density, c.SLOW_FREEDOM[bool(size >= c.DRIFTING)])
+    unseen = caution * _unseen_wander(known, sides * arl * density)
     if model_error and not all(ok for _, ok in found):
-        unseen = max(unseen, model_error, c.SEASONAL * share**4 * min(fastest.upper, -fastest.lower))
+        unseen = max(
+            unseen, model_error, seasonal * c.SEASONAL * share**4 * min(fastest.upper, -fastest.lower)
+        )
     unseen = max(unseen, model_error / 2)  # white errors show that a model is good, but none is exact
     # A mean that the slow scales allow for long must not raise the fast ones.
     scales, lower, upper = [], 0.0, 0.0
@@ -100,14 +118,16 @@ def _slow_share(values: Array, least_noise: float) -> float:
     )
 
 
-def _unseen_wander(values: Array, arl: float, freedom: float) -> float:
+def _unseen_wander(values: Array, arl: float) -> float:
     """How far the mean may go on time scales longer than the recording.
 
     The means of a few long batches are all that the recording says of that. This is their prediction
     interval, which is narrow for white noise, and wide where even the batches differ or the promise is long.
     """
     means, length = coarsened(bulk(winsorised(values)), _BATCHES)
-    return float(min(stats.t.isf(min(length / arl, _COMMON), freedom), c.WIDEST_SLOW) * means.std(ddof=1))
+    return float(
+        min(stats.t.isf(min(length / arl, _COMMON), c.SLOW_FREEDOM), c.WIDEST_SLOW) * means.std(ddof=1)
+    )
 
 
 def _scale(x: Array, block: int, arl: float, least_noise: float, caution: float) -> tuple[Scale, bool]:

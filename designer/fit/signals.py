@@ -32,13 +32,19 @@ def learn_sets(
     count, size, arl = len(series), len(channels), model.guarantee.arl
     watched = [s for s in range(count) if series[s].watched]
     sides = 2 * (len(watched) + 2 * len(model.machine.switches))
+    switches = {switch.channel for switch in model.machine.switches}
     ladders, noises, counted = {}, {}, healthy.counted
     for s in watched:
         # Only a recording that bears the promise out may be trusted to show how far a baseline lags.
         trusted = model.filter.drifts[s] and counted.sum() >= c.AMPLE * arl
         values = signals[:, s].astype(float) if trusted else series[s].values
         ladders[s] = learn_ladder(
-            values[counted], arl, sides, max(series[s].least_noise, 1e-6), series[s].model_error
+            values[counted],
+            arl,
+            sides,
+            max(series[s].least_noise, 1e-6),
+            series[s].model_error,
+            seasonal=s not in switches,
         )
         repeats = signals[:, 2 * count + size + model.machine.subjects[s]] == 1
         noises[count + s] = _noise(signals[:, count + s], repeats & (s < size), series[s].least_noise)
@@ -51,7 +57,7 @@ def learn_sets(
             if len(lengths) >= c.FEWEST_BLOCKS:  # a length is a whole number of samples, and so is rounded
                 least = max(c.ROUNDING_NOISE / usual, c.TIGHTEST)
                 ladders[whole] = learn_ladder(
-                    signals[counted, whole].astype(float), arl, sides, least, c.MODEL_ERROR
+                    signals[counted, whole].astype(float), arl, sides, least, c.CYCLE_WANDER
                 )
     model = _completed(model, channels, signals[counted], ladders, noises)
     assert model.machine
@@ -60,7 +66,6 @@ def learn_sets(
     innovations = [j if 1 in ladders[j].white else count + j for j in own]
     scales = {i: ladder.scales for i, ladder in ladders.items()}
     scales |= {j: (_still(each),) for j, each in enumerate(channels) if each.nature == "constant"}
-    switches = {switch.channel for switch in model.machine.switches}
     return Learnt(
         model,
         tuple(

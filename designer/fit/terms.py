@@ -22,7 +22,7 @@ Factor = tuple[int, float, float]  # variable, knot, shift
 _ONE: Factor = (0, 0.0, 0.0)
 _FEW = 6  # causes, up to which all their products are tried
 _SETTLED = 0.9  # of its weight must lie on known values before a moving average is trusted
-_AVAILABLE = 0.85  # the share of samples in which it must be so, or what needs it would seldom be watched
+_AVAILABLE = 0.7  # the share of samples in which it must be so, or what needs it would seldom be watched
 _LONGEST_LAG = 30  # the recording holds at least this many time constants
 
 

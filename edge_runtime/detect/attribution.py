@@ -66,6 +66,10 @@ def moved_channels(wiring: Wiring, detectors: list[int], shares: Array, recent: 
         order = np.argsort(-score, kind="stable")
         moved = inputs[order[score[order] >= _SHARE * score.max(initial=0)]]
         ranked += [wiring.signals[i].channel for i in moved]
+    first = wiring.signal(detectors[0])
+    # A pair cannot tell which of the two is wrong.
+    if artifact.machine and first and len(first.partners) == 1:
+        ranked += first.partners
     return [artifact.channels[j] for j in dict.fromkeys(ranked)][:MOST_CHANNELS]
 
 

@@ -146,14 +146,14 @@ class Incidents:
 
     def _unless_returning(self, crossings: Crossings, alarmed: Flags) -> Crossings:
         """Without the jumps that only bring a level back to what is expected, and the noise of those."""
-        wiring, levels, back = self._shared.wiring, self._signals()[-1], np.zeros(len(alarmed), bool)
+        wiring, recent, back = self._shared.wiring, self._signals(), np.zeros(len(alarmed), bool)
         for k, _ in crossings:
-            detector, signal = self.artifact.detectors[k], wiring.signal(k)
+            signal = wiring.signal(k)
             if (
                 signal
-                and detector.partner is not None
+                and signal.kind == "error"
                 and not alarmed[k]
-                and _returns(levels, signal, wiring.supports[k][0])
+                and _returns(recent, signal, wiring.supports[k][0])
             ):
                 back |= [np.array_equal(support, wiring.supports[k]) for support in wiring.supports]
         self._statistics.zero(back & ~alarmed)
@@ -171,6 +171,8 @@ class Incidents:
         self._lead, statistic = attribution.leader(wiring, crossings, signals[-1])
         lead, crossed = self.artifact.detectors[self._lead], [k for k, _ in crossings]
         onset, onset_time = self._onset(self._lead) if statistic == statistic else self._earlier(2, time)
+        if (signal := wiring.signal(self._lead)) and signal.kind in ("running for", "resting for"):
+            onset, onset_time = self._earlier(self._overdue(signal), time)
         since_onset = signals[min(onset - 1 - self.samples, -1) :]
         if lead.block > 1:
             since_onset = self._statistics.latest_means(lead.block, signals.shape[1])[None]
@@ -197,6 +199,15 @@ class Incidents:
         return self._earlier(
             self.artifact.detectors[k].block - 1, None if math.isnan(time) else time, int(sample)
         )
+
+    def _overdue(self, signal: Signal) -> int:
+        """By how many samples a run or rest has outlasted the usual one, which is where its change began."""
+        assert self._stages and self._stages.residuals
+        (timer, *_) = (
+            each for each in self._stages.residuals.timers if each.switch.channel == signal.channel
+        )
+        on = signal.kind == "running for"
+        return int(max(timer.so_far(on) - (timer.switch.run if on else timer.switch.rest), 0))
 
     def _earlier(
         self, samples: int, time: float | None, sample: int | None = None
@@ -263,6 +274,8 @@ class Incidents:
             self._causes.restore(state["causes"])
 
 
-def _returns(signals: Array, error: Signal, place: int) -> bool:
-    """Whether a jump ends short of what is expected, or beyond it by less than a quarter of its length."""
-    return bool(signals[place] and signals[error.series] / signals[place] < 0.25)
+def _returns(recent: Array, error: Signal, place: int) -> bool:
+    """Whether the last errors all go one way, and end short of what is expected or only just beyond it."""
+    errors = recent[-3:, place]
+    one_way = not ((errors > 0).any() and (errors < 0).any())
+    return bool(one_way and errors[-1] and recent[-1, error.series] / errors[-1] < 0.25)

@@ -15,6 +15,7 @@ from edge_runtime.detect.wiring import Wiring
 
 _SETTLING = 100  # samples without news, after which a fault has unfolded
 _SLOW = 20  # blocks; the same for a slow detector, to which a fault unfolds more slowly
+_PLAIN = 2  # times the level at which a detector decides
 _FORGOTTEN = 1000  # samples out of alarm, after which a channel is no longer part of the incident
 _WORSE = 3.5  # times as far from what is expected
 _JUMP = 1.4  # times that limit, at once
@@ -72,7 +73,7 @@ class NewCauses:
         wiring, worse = self._wiring, self.worse
         known = self._involved > sample - _FORGOTTEN
         fresh = [k for k in onsets if not (wiring.channels[k] & known).any()]
-        causes = [k for k in fresh if onsets[k] > self._news + max(_SETTLING, _SLOW * wiring.blocks[k])]
+        causes = [k for k in fresh if onsets[k] > self._news + self._settling(k, recent[-1])]
         if (
             worse
             and sample > self._news + _SETTLING
@@ -81,12 +82,24 @@ class NewCauses:
             causes += [k for s in worse if (k := self._level_detector(s, recent[-1, s])) is not None]
         if fresh or worse:
             self._news = sample
-        # A detector of many channels involves none in particular.
-        narrow = alarmed & ~wiring.wide
-        now = wiring.channels[narrow].any(axis=0)
+        # A detector of many channels involves them all, unless it only joined the alarm of a few.
+        narrow, many = alarmed & ~wiring.joint, wiring.channels[alarmed & wiring.joint].any(axis=0)
+        counted = alarmed if not narrow.any() or (self._involved[many] == np.inf).all() else narrow
+        now = wiring.channels[counted].any(axis=0)
         self._involved = np.where(now, np.inf, np.minimum(self._involved, sample))
-        self._set_limits(narrow, recent, renew=bool(causes or worse))
+        self._set_limits(counted, recent, renew=bool(causes or worse))
         return causes
+
+    def _settling(self, k: int, signals: Array) -> float:
+        """The samples since the last news that make this detector's change a cause of its own.
+
+        What follows from a fault comes by degrees, or at once. So a plain jump needs less time in between.
+        """
+        wiring, detector = self._wiring, self._wiring.artifact.detectors[k]
+        plain = detector.block == 1 and not wiring.wide[k] and detector.H is None
+        if plain and np.nan_to_num(signals) @ detector.h > -_PLAIN * detector.offset:
+            return _SETTLING / 4
+        return max(_SETTLING, _SLOW * detector.block)
 
     def _reported(self, overshoots: Array) -> bool:
         """A ramp passes one limit after another, and only every second is news.
@@ -102,6 +115,9 @@ class NewCauses:
         wiring, own = self._wiring, len(self._involved)
         followed = np.asarray(wiring.series[alarmed].any(axis=0))
         followed[:own] |= wiring.subjects[alarmed].any(axis=0)
+        for signal in filter(None, map(wiring.signal, np.flatnonzero(alarmed).tolist())):
+            # What is expected may move, but not the channel.
+            followed[signal.channel] &= signal.kind != "repeat"
         levels = np.nan_to_num(recent[-_IN_A_ROW:, : self._series])
         sizes = np.abs(np.median(levels, axis=0))
         for s in np.flatnonzero(followed & (renew | np.isinf(self._limits))).tolist():

@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from edge_runtime.arrays import Array
 from edge_runtime.artifact.catalogue import TIMINGS, Signal
 from edge_runtime.detect.events import Event
@@ -20,6 +22,10 @@ def explained(
     """The event with its `summary` and `readings`. `lead` is the detector that raised the incident."""
     artifact, signal = wiring.artifact, wiring.signal(lead)
     places = {name: artifact.channels.index(name) for name in event.channels}
+    if artifact.machine and (turn := artifact.machine.turn).any():  # as on a compass
+        values, expected = (
+            np.where(turn > 0, each % np.where(turn > 0, turn, 1), each) for each in (values, expected)
+        )
     readings = {name: _reading(values.item(j), expected.item(j)) for name, j in places.items()}
     if not readings:
         return replace(event, summary=event.change)
@@ -55,6 +61,9 @@ def _sentence(event: Event, wiring: Wiring, lead: int, fact: str) -> str:
         return f'"{event.change}" was closed {_CLOSED.get(event.reason, f"({event.reason})")}; {fact}'
     if event.event == "cleared":
         return f"Back to normal: {fact}"
+    if wiring.joint[lead] and wiring.artifact.machine and event.change == detector.name:
+        # No one reading shows such a change.
+        return f"{event.change}, most of all in {', '.join(event.channels[:_MOST_GIVEN])}"
     if more := len(event.channels) - 1:
         fact += f"; {event.channels[1]} moved too" if more == 1 else f"; {more} more channels moved too"
     if (
@@ -84,12 +93,8 @@ def _cycle(
 ) -> tuple[dict[str, float | None], str]:
     """The run or rest time in seconds (in samples, if the period is not known), and it in words."""
     artifact, on = wiring.artifact, signal.kind.startswith("run")
-    assert artifact.machine
-    ((switch, timer),) = [
-        pair
-        for pair in zip(artifact.machine.switches, timers, strict=True)
-        if pair[0].channel == signal.channel
-    ][:1]
+    timer = next(each for each in timers if each.switch.channel == signal.channel)
+    switch = timer.switch
     going = raised and signal.kind.endswith("for")
     samples, usual = timer.so_far(on) if going else timer.lengths[on], switch.run if on else switch.rest
     period, name, state = artifact.sample_period, artifact.channels[signal.channel], "on" if on else "off"

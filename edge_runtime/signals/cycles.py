@@ -21,10 +21,10 @@ _NO_NEWS = (math.nan,) * len(TIMINGS)
 class Timer:
     """One switch of one stream. `step` and `run` give its state (0, 1 or NaN) and then its `TIMINGS`."""
 
-    __slots__ = ("_elapsed", "_missed", "_phase", "_switch", "_whole", "lengths")
+    __slots__ = ("_elapsed", "_missed", "_phase", "_whole", "lengths", "switch")
 
     def __init__(self, switch: Switch) -> None:
-        self._switch = switch
+        self.switch = switch
         self._phase, self._elapsed, self._missed = _UNKNOWN, 0.0, 0.0
         self._whole = False  # whether the start of this phase was seen, so that its length will be known
         self.lengths = [math.nan, math.nan]  # of the last whole rest and run, in samples
@@ -43,11 +43,11 @@ class Timer:
         """Note that so many samples went by without a reading."""
         self._missed += samples
         self._elapsed += samples
-        if self._missed > self._switch.usual_gap:
+        if self._missed > self.switch.usual_gap:
             self._phase = _UNKNOWN
 
     def step(self, reading: float) -> tuple[float, ...]:
-        switch, was = self._switch, self._phase
+        switch, was = self.switch, self._phase
         if reading != reading:
             self.skip(1)
             return (math.nan if self._phase == _UNKNOWN else was, *_NO_NEWS)
@@ -66,7 +66,7 @@ class Timer:
 
     def run(self, readings: Array) -> Array:
         """As `step` on each reading."""
-        switch, rows, absent = self._switch, np.arange(len(readings)), np.isnan(readings)
+        switch, rows, absent = self.switch, np.arange(len(readings)), np.isnan(readings)
         missed = rows - np.maximum.accumulate(np.where(absent, -1 - self._missed, rows))
         lost = missed > switch.usual_gap
         news = np.select([lost, readings > switch.high, readings < switch.low], [_UNKNOWN, _ON, _OFF], np.nan)

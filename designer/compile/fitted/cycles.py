@@ -60,7 +60,10 @@ def _trial(watched: Watched, word: str, signal: int, sign: int) -> Trial:
         f"{watched.name} {word}s {'longer' if sign > 0 else 'shorter'}",
         series.learnt_sets(watched.learnt.scales[signal], sign),
     )
-    candidates = [replace(each, clear_time=c.CAPPED) for each in series.shifts(name, signal, sign, ladder)]
+    candidates = [
+        replace(each, clear_time=c.CAPPED, capped=c.CAPPED_CYCLES if each.block == 1 else c.CAPPED)
+        for each in series.shifts(name, signal, sign, ladder)
+    ]
     change = sign * ladder[-1].changed
 
     def words(size: float) -> str:

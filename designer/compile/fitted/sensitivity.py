@@ -10,6 +10,8 @@ from designer.compile.fitted.cycles import Phase
 from designer.compile.fitted.relations import Relation
 from designer.design import Sensitivity, span
 
+_AT_ONCE = 6  # samples
+_MOST_TRIES = 16
 _ALIKE = 1.5  # sizes or times within this ratio are given as one, the worse
 
 
@@ -64,22 +66,14 @@ class ChannelTrials:
 
     def _ends(self, sign: int, stopwatch: Stopwatch) -> list[tuple[float, float]]:
         """The size that is found about as fast as any, and the least that is found: each with its delay."""
-        smallest = self._smallest(sign)
-        trial, units = self._step(sign, smallest, ""), self.watched.learnt.filter.unit
-        sizes = [smallest]
-        if not self.watched.watch.allowed:
-            catalogue = self.watched.learnt.catalogue
-            at_once = min(
-                (stopwatch.calibration.threshold(each, stopwatch.arl) / each.capped - each.offset)
-                / abs(each.h[0])
-                * units[catalogue[each.inputs[0]].series or 0]
-                for each in trial.candidates
-                if each.block == 1
-            )
-            sizes = [at_once, smallest] if at_once > _ALIKE * smallest else sizes
-        timed = [(size, *stopwatch.least(self._step(sign, size, ""))) for size in sizes]
-        ends = [(size * times, delay) for size, times, delay in timed]
-        return ends[:1] if ends[0][0] < _ALIKE * ends[-1][0] else ends
+        times, delay = stopwatch.least(self._step(sign, size := self._smallest(sign), ""))
+        ends = [(size * times, delay)]
+        while len(ends) < _MOST_TRIES and ends[0][1] > _AT_ONCE and not self.watched.watch.allowed:
+            size = ends[0][0] * _ALIKE
+            ends.insert(0, (size, stopwatch.delay(self._step(sign, size, ""), 1.0, stopwatch.arl)))
+        # Where no size is quick, as in a sensor that reports seldom, the least that is nearly the quickest.
+        quick = next(end for end in reversed(ends) if end[1] <= _ALIKE * ends[0][1])
+        return [quick, ends[-1]] if quick is not ends[-1] else [quick]
 
     def _lasting(self) -> list[Relation]:
         """A relation to the channel's own last reading, or of format 1, sees a step only for a moment."""

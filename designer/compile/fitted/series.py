@@ -63,7 +63,8 @@ def shifts(name: str, signal: int, sign: int, ladder: list[Sets], phase: float =
         # exp(CLEAR_EVIDENCE) tries.
         time = c.CLEAR_EVIDENCE / 2 * (scale.noise / sets.middle) ** 2 / (point * (1 - point))
         if scale.block == 1:
-            time = min(max(time, shortest, 0 if scale.wanders else 2 * scale.autocorrelation_time), longest)
+            swings = scale.effective_size >= c.WELL_KNOWN and not (phase and scale.wanders)
+            time = min(max(time, shortest, 2 * scale.autocorrelation_time * swings), longest)
         else:
             time = min(max(time, 1), shortest)
         more = {"block": scale.block, "clear_time": max(time, phase / scale.block), "clear_point": point}

@@ -12,6 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from designer.calibration.candidate import Candidate
+from designer.calibration.constants import STILL
 from designer.calibration.delays import Stopwatch, Trial
 from designer.calibration.held_out import HeldOut
 from designer.calibration.support import support
@@ -56,6 +57,7 @@ def design_fitted(spec: FittedSpec, learnt: Learnt, folder: Path) -> Design:
         for j, name in enumerate(spec.channels)
         if name in spec.watch
     ]
+    learnt = _anchored(learnt, watched)
     ones = np.ones(len(learnt.catalogue))
     held_out = HeldOut(learnt.held_out, *((machine.clip, machine.density) if machine else (ones, ones)))
     with stage("Designing"):
@@ -84,6 +86,15 @@ def design_fitted(spec: FittedSpec, learnt: Learnt, folder: Path) -> Design:
         delays += map(stopwatch.expected_delay, joint)
     notes = (*_notes(spec, artifact, watched), support(learnt.samples, arl, period))
     return Design(artifact, tuple(delays), _RESTS_ON, notes, tuple(sensitivities))
+
+
+def _anchored(learnt: Learnt, watched: list[Watched]) -> Learnt:
+    """A baseline that followed a move which the user accepts would take the way back for a change."""
+    if not learnt.model.machine:
+        return learnt
+    rate, loose = learnt.filter.rate.copy(), [each.j for each in watched if not each.as_recorded]
+    rate[loose] = np.where(learnt.filter.drifts[loose], rate[loose], STILL)
+    return replace(learnt, model=replace(learnt.model, filter=replace(learnt.filter, rate=rate)))
 
 
 def _in_order(known: list[Trial], channels: list[ChannelTrials], joint: list[Trial]) -> list[Candidate]:

@@ -24,7 +24,7 @@ from tests.plants import (
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
-@pytest.mark.parametrize("machine", [steady, pump, fridge])
+@pytest.mark.parametrize("machine", [steady, pump, fridge, plant])
 def test_a_healthy_machine_raises_nothing(machine):
     assert events(shared(machine).artifact, machine(1, 4000)) == []
     assert "Warning" not in shared(machine).notes
@@ -121,7 +121,7 @@ def test_runs_that_are_all_longer_are_one_incident():
 
 def test_the_level_while_running_is_watched():
     table = fridge(1, 2000)
-    raised = events(shared(fridge).artifact, moved(table, 600, power=10.0 * (table.power[600:] > 50)))[0]
+    (raised,) = events(shared(fridge).artifact, moved(table, 600, power=10.0 * (table.power[600:] > 50)))
     assert 600 < raised.sample < 720
     assert raised.readings["power"]["expected"] == pytest.approx(90, abs=2)
 
