@@ -1,4 +1,6 @@
-"""Every number that tunes a fitted detector, with its reason. One set serves all machines.
+"""The numbers that trade false alarms against delay, each with its reason. One set serves all machines.
+
+Those of a single step's own workings, such as a count of iterations, stand at the top of its module.
 
 A *spread* is a standard deviation. An *effective sample size* is a count of values over their autocorrelation
 time: how many independent ones would say as much.
@@ -8,7 +10,7 @@ time: how many independent ones would say as much.
 
 FEWEST_READINGS = 48  # four folds of a dozen: with less, no spread can be checked on held-out data
 FOLDS = 4  # each quarter is judged by a model of the other three; longer folds show slow drift better
-AMPLE = 3  # no alarm in three times the target bears the target out with 95% confidence (the rule of three)
+AMPLE = 3  # times the target: from this length on, a recording spans the promise, and little is extrapolated
 MOST_VALUES = 5_000_000  # a week of 8 channels at 1 Hz; of more, the most telling stretches are kept
 MOST_ROWS = 20_000  # spread evenly, for a regression: more would improve no coefficient
 

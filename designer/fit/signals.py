@@ -104,7 +104,7 @@ def _channel(channel: Description, switches: bool, scales: tuple[Scale, ...] | N
         wander = max(last.upper, -last.lower) * unit
         smallest = wander + c.SEPARATION * last.noise * unit
     nature = "switches" if switches else channel.nature
-    return Channel(nature, channel.readings, channel.repeats, channel.quantum > 0, wander, smallest)
+    return Channel(nature, channel.readings, channel.repeats, wander, smallest)
 
 
 def _completed(

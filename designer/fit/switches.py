@@ -57,7 +57,7 @@ def find_switches(healthy: Healthy, descriptions: dict[int, Description]) -> tup
         if len(switches) < MAX_SWITCHES and all(abs(_correlation(state, other)) < _SAME for other in states):
             run, rest = (float(np.median(each).round()) for each in lengths)
             switches.append(
-                Switch(j, low, high, run, rest, max(description.usual_gap + 2, min(run, rest) // 4))
+                Switch(j, low, high, run, rest, max(description.usual_gap + 2, min(run, rest) // 2))
             )
             states.append(state)
     return tuple(switches)

@@ -7,6 +7,8 @@ Three proofs are tried, and docs/guarantee.md has each in full ("From one distri
 3. an exponent θ with E exp(θg) ≤ 1 for every member, which gives an ARL of at least exp(θb).
 
 Extreme members are tried too. They prove nothing, but if one has the target ARL, no lower b would do.
+
+For a fitted spec this is only the floor: `designer.calibration.thresholds` may set the threshold higher.
 """
 
 import math

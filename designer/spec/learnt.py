@@ -50,7 +50,6 @@ class Channel:
     nature: Nature
     readings: int
     repeats: int = 0  # the most readings in a row that equalled the one before
-    rounded: bool = False
     wander: float = 0.0
     smallest: float = 0.0
 

@@ -41,7 +41,7 @@ def migrated(about: dict[str, Any], arrays: Mapping[str, Any], limited: Collecti
     for j, old in enumerate(about["characters"]):
         sizes = old["wander"] * old["unit"], old["smallest"] * old["unit"]
         nature = _NATURES.get(old["nature"], "varies")
-        channels.append(Channel(nature, old["readings"], old["repeats"], old["coarse"], *sizes))
+        channels.append(Channel(nature, old["readings"], old["repeats"], *sizes))
         if not old["noise"]:
             continue
         # Its noise is the long-run one, which allows for autocorrelation without block means.

@@ -72,7 +72,8 @@ class NewCauses:
         """
         wiring, worse = self._wiring, self.worse
         known = self._involved > sample - _FORGOTTEN
-        fresh = [k for k in onsets if not (wiring.channels[k] & known).any()]
+        frozen = [k for k in onsets if (signal := wiring.signal(k)) and signal.kind == "repeat"]
+        fresh = [k for k in onsets if k in frozen or not (wiring.channels[k] & known).any()]
         causes = [k for k in fresh if onsets[k] > self._news + self._settling(k, recent[-1])]
         if (
             worse

@@ -53,8 +53,10 @@ class Timer:
             return (math.nan if self._phase == _UNKNOWN else was, *_NO_NEWS)
         self._missed, ended = 0.0, [math.nan, math.nan]
         self._phase = phase = _ON if reading > switch.high else _OFF if reading < switch.low else was
-        if phase == _UNKNOWN:
-            return (math.nan, *_NO_NEWS)
+        if (
+            phase == _UNKNOWN
+        ):  # between the two levels: take the nearer, or a reading that sticks there blinds all
+            self._phase = phase = int(2 * reading > switch.low + switch.high)
         if phase != was:
             if self._whole and was != _UNKNOWN:
                 self.lengths[was] = self._elapsed
@@ -71,6 +73,10 @@ class Timer:
         lost = missed > switch.usual_gap
         news = np.select([lost, readings > switch.high, readings < switch.low], [_UNKNOWN, _ON, _OFF], np.nan)
         phases = fill_forward(np.append(self._phase, news)[:, None])[:, 0]
+        if len(between := np.flatnonzero((phases[1:] == _UNKNOWN) & ~absent)):
+            first = between[np.unique(np.cumsum(lost)[between], return_index=True)[1]]
+            news[first] = 2 * readings[first] > switch.low + switch.high
+            phases = fill_forward(np.append(self._phase, news)[:, None])[:, 0]
         was, phase = phases[:-1], phases[1:]
         elapsed = 1 + rows - np.maximum.accumulate(np.where(phase != was, rows, -self._elapsed))
         changes = np.flatnonzero(phase != was)

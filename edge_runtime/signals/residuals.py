@@ -23,10 +23,21 @@ _LOG_SPREADS = np.log(SPREADS)
 class Residuals:
     """After `run`, the public attributes describe each of its rows."""
 
-    __slots__ = ("_before", "_causes", "_machine", "_origin", "spread", "timers", "timings", "unknown")
+    __slots__ = (
+        "_before",
+        "_causes",
+        "_constant",
+        "_machine",
+        "_origin",
+        "spread",
+        "timers",
+        "timings",
+        "unknown",
+    )
 
     def __init__(self, machine: Machine, origin: Array) -> None:
         self._machine, self._origin = machine, origin
+        self._constant = origin + machine.offsets
         self._causes = Causes(machine.regression) if machine.regression else None
         self._before = np.full((1, len(machine.turn)), np.nan)  # the last sample's residuals
         self.timers = [Timer(switch) for switch in machine.switches]
@@ -63,6 +74,19 @@ class Residuals:
             timer.skip(samples)
         if self._causes:
             self._causes.skip(samples)
+
+    def step(self, x: Array) -> Array:
+        """The series of one sample.
+
+        With relations alone it takes a few NumPy calls, and `run` some twenty.
+        """
+        if self._causes or self.timers:
+            return self.run(x[None])[0]
+        window = np.concatenate(((tame(x) - self._origin[: len(x)])[None], self._before), axis=1)
+        self._before = window[:, : len(x)]
+        series = product_with_gaps(window[0], self._machine.mixing)
+        series += self._constant
+        return series
 
     def run(self, X: Array) -> Array:
         """The series, for a sample per row."""

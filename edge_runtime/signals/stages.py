@@ -124,7 +124,7 @@ class SignalStages:
         if residuals is None:
             signals = filtering.step(x)
         else:
-            signals = filtering.step(x, residuals.run(x[None])[0])
+            signals = filtering.step(x, residuals.step(x))
             if residuals.timers:
                 signals[-residuals.timings.size :] = residuals.timings
         if rounding is None:

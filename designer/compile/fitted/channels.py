@@ -143,12 +143,19 @@ class Watched:
     def _limit(self, sign: int) -> list[Sets]:
         """The reading itself, with no baseline, against an allowed range."""
         assert self.watch.allowed
-        limit = sign * (self.watch.allowed[sign > 0] - self.learnt.filter.origin[self.j]) / self.unit
+        origin, machine = self.learnt.filter.origin[self.j], self.learnt.model.machine
+        if (
+            machine
+            and (turn := machine.turn[self.j])
+            and math.isfinite(middle := sum(self.watch.allowed) / 2)
+        ):
+            origin += turn * round((middle - origin) / turn)  # the same direction, as the limits count it
+        limit = sign * (self.watch.allowed[sign > 0] - origin) / self.unit
         if not math.isfinite(limit):
             return []
         scales = self.learnt.scales.get(self.j) if self.channel.nature != "constant" else None
         noise = scales[0].noise if scales else 0.0
-        beyond = self.smallest if self.watch.smallest else max(c.SEPARATION * noise, abs(limit) / 10, 1e-6)
+        beyond = self.smallest if self.watch.smallest else c.SEPARATION * noise or max(abs(limit) / 10, 1e-6)
         return [Sets(scales[0], limit, limit + beyond) if scales else self._noiseless(limit, limit + beyond)]
 
     def _clearing_at_the_limit(self, candidate: Candidate, sets: Sets) -> Candidate:
