@@ -37,8 +37,9 @@ def timings(switch, readings):
             on = None if absent > switch.usual_gap else on
             yield [NAN if on is None else on, NAN, NAN, NAN, NAN]
             continue
-        absent, run, rest = 0, NAN, NAN
+        absent, run, rest, reading = 0, NAN, NAN, float(reading)
         now = True if reading > switch.high else False if reading < switch.low else on
+        now = reading > (switch.low + switch.high) / 2 if now is None else now
         if now != on:
             if seen and on is True:
                 run = math.log((row - began) / switch.run)
@@ -46,9 +47,7 @@ def timings(switch, readings):
                 rest = math.log((row - began) / switch.rest)
             on, began, seen = now, row, on is not None
         age = row - began + 1
-        yield (
-            [NAN] * 5 if on is None else [on, run, rest, on * age / switch.run, (not on) * age / switch.rest]
-        )
+        yield [on, run, rest, on * age / switch.run, (not on) * age / switch.rest]
 
 
 @given(generators)
