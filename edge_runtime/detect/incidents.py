@@ -21,7 +21,7 @@ from typing import Any
 import numpy as np
 
 from edge_runtime.arrays import Array, Flags, Indices, tame
-from edge_runtime.artifact.catalogue import Signal
+from edge_runtime.artifact.catalogue import TIMINGS, Signal
 from edge_runtime.artifact.model import Artifact
 from edge_runtime.detect import alarms, attribution
 from edge_runtime.detect.banks import Banks, Statistics
@@ -31,6 +31,7 @@ from edge_runtime.detect.expectations import expected, telling_series
 from edge_runtime.detect.new_causes import NewCauses
 from edge_runtime.detect.summaries import explained
 from edge_runtime.detect.wiring import Wiring
+from edge_runtime.signals.cycles import Timer
 from edge_runtime.signals.stages import SignalStages
 
 
@@ -171,8 +172,9 @@ class Incidents:
         self._lead, statistic = attribution.leader(wiring, crossings, signals[-1])
         lead, crossed = self.artifact.detectors[self._lead], [k for k, _ in crossings]
         onset, onset_time = self._onset(self._lead) if statistic == statistic else self._earlier(2, time)
-        if (signal := wiring.signal(self._lead)) and signal.kind in ("running for", "resting for"):
-            onset, onset_time = self._earlier(self._overdue(signal), time)
+        signal, timer = wiring.signal(self._lead), self._timer()
+        if signal and timer and signal.kind in ("running for", "resting for"):
+            onset, onset_time = self._earlier(timer.overdue(signal.kind == "running for"), time)
         since_onset = signals[min(onset - 1 - self.samples, -1) :]
         if lead.block > 1:
             since_onset = self._statistics.latest_means(lead.block, signals.shape[1])[None]
@@ -200,14 +202,12 @@ class Incidents:
             self.artifact.detectors[k].block - 1, None if math.isnan(time) else time, int(sample)
         )
 
-    def _overdue(self, signal: Signal) -> int:
-        """By how many samples a run or rest has outlasted the usual one, which is where its change began."""
-        assert self._stages and self._stages.residuals
-        (timer, *_) = (
-            each for each in self._stages.residuals.timers if each.switch.channel == signal.channel
-        )
-        on = signal.kind == "running for"
-        return int(max(timer.so_far(on) - (timer.switch.run if on else timer.switch.rest), 0))
+    def _timer(self) -> Timer | None:
+        """That of the switch whose runs or rests the leading detector watches, if it does."""
+        signal = self._shared.wiring.signal(self._lead)
+        if not (signal and signal.kind in TIMINGS and self._stages and self._stages.residuals):
+            return None
+        return next(each for each in self._stages.residuals.timers if each.switch.channel == signal.channel)
 
     def _earlier(
         self, samples: int, time: float | None, sample: int | None = None
@@ -220,8 +220,7 @@ class Incidents:
         wiring, series = self._shared.wiring, self._shared.telling.copy()
         if (signal := wiring.signal(self._lead)) and signal.kind != "repeat" and self.artifact.machine:
             series[signal.channel] = signal.channel if signal.series is None else signal.series
-        timers = self._stages.residuals.timers if self._stages and self._stages.residuals else []
-        return explained(event, wiring, self._lead, *self._latest(series), timers)
+        return explained(event, wiring, self._lead, *self._latest(series), self._timer())
 
     def _latest(self, series: Indices) -> tuple[Array, Array]:
         """Each channel's last reading, and what these series expected of it."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from edge_runtime.arrays import Array
-from edge_runtime.artifact.catalogue import TIMINGS, Signal
+from edge_runtime.artifact.catalogue import Signal
 from edge_runtime.detect.events import Event
 from edge_runtime.detect.wiring import Wiring
 from edge_runtime.signals.cycles import Timer
@@ -17,7 +17,7 @@ _CLOSED = {"reset": "by a reset", "update": "by an update", "removed": "because 
 
 
 def explained(
-    event: Event, wiring: Wiring, lead: int, values: Array, expected: Array, timers: list[Timer]
+    event: Event, wiring: Wiring, lead: int, values: Array, expected: Array, timer: Timer | None
 ) -> Event:
     """The event with its `summary` and `readings`. `lead` is the detector that raised the incident."""
     artifact, signal = wiring.artifact, wiring.signal(lead)
@@ -30,8 +30,8 @@ def explained(
     if not readings:
         return replace(event, summary=event.change)
     name = event.channels[0]
-    if signal and signal.kind in TIMINGS:
-        readings[name], fact = _cycle(wiring, signal, timers, event.event == "raised")
+    if signal and timer:
+        readings[name], fact = _cycle(wiring, signal, timer, event.event == "raised")
     else:
         fact = comparison(name, **readings[name]) + _conditions(wiring, places[name], values, expected)
     return replace(event, summary=_sentence(event, wiring, lead, fact), readings=readings)
@@ -88,12 +88,9 @@ def _sentence(event: Event, wiring: Wiring, lead: int, fact: str) -> str:
     return fact
 
 
-def _cycle(
-    wiring: Wiring, signal: Signal, timers: list[Timer], raised: bool
-) -> tuple[dict[str, float | None], str]:
+def _cycle(wiring: Wiring, signal: Signal, timer: Timer, raised: bool) -> tuple[dict[str, float | None], str]:
     """The run or rest time in seconds (in samples, if the period is not known), and it in words."""
     artifact, on = wiring.artifact, signal.kind.startswith("run")
-    timer = next(each for each in timers if each.switch.channel == signal.channel)
     switch = timer.switch
     going = raised and signal.kind.endswith("for")
     samples, usual = timer.so_far(on) if going else timer.lengths[on], switch.run if on else switch.rest

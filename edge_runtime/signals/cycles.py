@@ -39,6 +39,10 @@ class Timer:
         """How many samples the run (or the rest) has lasted; if it is over, how long it was."""
         return self._elapsed if self._phase == on else self.lengths[on]
 
+    def overdue(self, on: bool) -> int:
+        """By how many samples it has outlasted the usual one, which is where its change began."""
+        return int(max(self.so_far(on) - (self.switch.run if on else self.switch.rest), 0))
+
     def skip(self, samples: float) -> None:
         """Note that so many samples went by without a reading."""
         self._missed += samples

@@ -54,11 +54,9 @@ class Filtering:
     def step(self, x: Array, series: Array | None = None) -> Array:
         """Without `series`, they are the readings `x`. The result is overwritten by the next call."""
         before, level, error, third, repeat, window, signals = self._parts
-        y, whole = self._scaled(x if series is None else series)
-        if series is None:
-            readings, complete = y, whole
-        else:
-            readings, complete = self._scaled(x)
+        readings, complete = y, whole = self._scaled(x)
+        if series is not None:
+            y, whole = self._scaled(series)
         trusted, links = self.baseline.trusted, self._filter.links
         subtract(y, trusted, level)
         self._predictor.step(y, error)
