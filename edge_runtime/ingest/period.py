@@ -18,6 +18,7 @@ WAKE = 0.1  # the share of a period within which a cluster is over
 LARGEST_CLUSTER = 32  # messages; a longer run is a stretch of samples in its own right
 
 _FEWEST_SLEEPS = 3
+_CLUSTERED = 0.2  # the least share of wakes that have several messages
 _CONTRAST = 4.0  # the shortest sleep is this many times the longest step within a cluster, or more
 _ROUND_PERIODS = [*(m * 10.0**p for p in range(-6, 2) for m in (1, 2, 2.5, 5)), 3, 4, 6, 15, 30]
 _ROUND_PERIODS += [60 * minutes for minutes in (1, 2, 3, 5, 10, 15, 20, 30, 60, 120, 360, 720, 1440)]
@@ -110,7 +111,10 @@ def _between_wakes(times: Array) -> float | None:
         between, awake = np.diff(starts), times[last[1:]] - starts[:-1]
         usual = _usual(between)
         regular = np.mean(np.abs(between - usual) < usual / 4) >= 0.6
-        if regular and np.median(awake) < WAKE * usual:
+        # A machine that reports slowly at rest has regular lone messages too, with a run now and then. So
+        # clusters must be common, and it is they that must be brief.
+        repeats = np.diff(last) - 1  # the messages of each wake after its first
+        if regular and np.mean(repeats > 0) >= _CLUSTERED and np.median(awake.repeat(repeats)) < WAKE * usual:
             return usual
     return None
 

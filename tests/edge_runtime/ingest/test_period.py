@@ -24,6 +24,8 @@ CASES = {
     "a minute of every hour": (wakes(20, 3600, np.arange(60)), Period(1)),
     "ten minutes of every twenty": (wakes(50, 1200, 60 * np.arange(10)), Period(60)),
     "now and then a double": (np.sort([*wakes(500, 60, [0]), *wakes(20, 600, [0.01])]), Period(60)),
+    "slow at rest": (wakes(40, 4200, [*range(0, 600, 20), *range(600, 4200, 240)]), Period(20)),
+    "brief runs, slow at rest": (wakes(40, 3010, [*range(10), *range(10, 3010, 200)]), Period(200)),
     "deep sleep": (wakes(600, 300, FOUR, 2), Period(300, True)),
     "five wakes": (wakes(5, 300, FOUR), Period(300, True)),
     "pairs": (wakes(100, 60, [0, 0.01]), Period(60, True)),
