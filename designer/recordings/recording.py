@@ -22,7 +22,7 @@ class Recording:
     channels: tuple[str, ...]
     values: Array  # a row per sample and a column per channel; NaN where missing
     times: Array | None  # epoch seconds
-    rows: Indices  # each sample's number, from 1: in a wide table, its data row
+    rows: Indices  # each sample's number, from 1: in a wide table, its data row, or the row that is held
     period: float | None  # seconds
     hold: tuple[float, ...] | None  # seconds that each channel's last reading stood in
     notes: tuple[str, ...]  # what was understood; what may be wrong starts with "Warning:"
@@ -31,6 +31,16 @@ class Recording:
     def first_row(self) -> int:
         """The number of the first sample."""
         return int(self.rows[0])
+
+    def place(self, row: int, time: float | None) -> int:
+        """The index of the sample with this number and `time`, or of the nearest one if it was left out.
+
+        The time tells apart the samples that hold one row, since they share its number.
+        """
+        first, end = np.searchsorted(self.rows, [row, row + 1]).tolist()
+        if end - first > 1 and self.times is not None and time is not None:
+            first += int(np.searchsorted(self.times[first : end - 1], time))
+        return min(first, len(self.rows) - 1)
 
     def only(self, keep: Mask) -> "Recording":
         """The samples at which `keep` is true, with their numbers as they are."""

@@ -11,6 +11,7 @@ from designer.report import axes
 from designer.report.axes import Axis
 from designer.report.charts import Chart, bands, uprights
 from designer.report.strips import Strips
+from edge_runtime import Event
 from edge_runtime.arrays import Array
 
 _MOST_CHANNELS = 64
@@ -42,14 +43,18 @@ def history(replay: Replay, zone: tzinfo) -> History:
     recording, given = replay.recording, replay.artifact.given
     at, x = _abscissa(recording, zone)
     places, incidents = x.place(at), replay.incidents()
-    samples = [(raised.sample, cleared.sample if cleared else np.inf) for raised, cleared in incidents]
-    takeovers = [cleared.sample for _, cleared in incidents if cleared and cleared.superseded]
+
+    def place(event: Event | None) -> float:
+        return float(places[recording.place(event.sample, event.time) if event else -1])
+
+    takeovers = [cleared for _, cleared in incidents if cleared and cleared.superseded]
+    shown = range(recording.first_row, recording.rows[-1] + 1)
     unfamiliar = np.flatnonzero(np.diff(replay.unfamiliar, prepend=False, append=False)).reshape(-1, 2)
     unfamiliar[:, 1] -= 1  # each stretch's first and last row
     marks = {
         "unfamiliar": bands(places[unfamiliar]),
-        "incident": bands(np.interp(samples, recording.rows, places)),
-        "raised": uprights(np.interp(takeovers, recording.rows, places, left=-1, right=-1)),
+        "incident": bands((place(raised), place(cleared)) for raised, cleared in incidents),
+        "raised": uprights(place(event) for event in takeovers if event.sample in shown),
     }
     draw, readings = Strips(x, at, marks), unwrapped(replay)
 

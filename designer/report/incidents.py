@@ -29,11 +29,11 @@ class Incident:
 
 def incidents(whole: Replay, shown: Replay, zone: tzinfo) -> list[Incident]:
     """The first incidents of `shown`, a stretch of `whole`. A close view may reach outside that stretch."""
-    pairs, wanted = whole.incidents(), {event.sample for event in shown.events if event.event == "raised"}
-    places = [place for place, (raised, _) in enumerate(pairs) if raised.sample in wanted][:_MOST_LISTED]
+    pairs, wanted = whole.incidents(), {(raised.sample, raised.time) for raised, _ in shown.incidents()}
+    places = [place for place, (raised, _) in enumerate(pairs) if (raised.sample, raised.time) in wanted]
     superseded = [bool(cleared and cleared.superseded) for _, cleared in pairs]
     listed: list[Incident] = []
-    for place in places:
+    for place in places[:_MOST_LISTED]:
         raised, cleared = pairs[place]
         view = None
         if len(listed) < _MOST_DRAWN:
@@ -51,7 +51,7 @@ def _of_cycle(replay: Replay, raised: Event) -> bool:
     if machine is None or not raised.channels:
         return False
     column = recording.channels.index(raised.channels[0])
-    read = recording.values[np.searchsorted(recording.rows, raised.sample), column]
+    read = recording.values[recording.place(raised.sample, raised.time), column]
     said = raised.readings.get(raised.channels[0], {}).get("value")
     switches = any(switch.channel == column for switch in machine.switches)
     return switches and said is not None and not np.isclose(said, read)
@@ -61,23 +61,28 @@ def _view(
     replay: Replay, raised: Event, cleared: Event | None, end: Event | None, zone: tzinfo
 ) -> CloseView | None:
     recording = replay.recording
-    near = close_rows(recording.rows, raised.onset_sample, raised.sample, cleared.sample if cleared else None)
+    onset = recording.place(raised.onset_sample, raised.onset_time)
+    alarm = recording.place(raised.sample, raised.time)
+    indices = np.arange(len(recording.rows))
+    near = close_rows(
+        indices, onset, alarm, recording.place(cleared.sample, cleared.time) if cleared else None
+    )
     rows = recording.rows[near]
     times = None if recording.times is None else np.maximum.accumulate(recording.times[near])
     timed = times is not None and has_clock(times)
     at = times if times is not None and timed else rows
 
-    def place(sample: int) -> float:
-        return float(np.interp(sample, rows, at, right=np.inf))
+    def place(index: int) -> float:
+        return float(np.interp(index, indices[near], at, right=np.inf))
 
     return close_view(
         at,
         unwrapped(replay, near),
         replay.expected[near],
         recording.channels,
-        onset=place(raised.onset_sample),
-        raised=place(raised.sample),
-        cleared=place(end.sample) if end else None,
+        onset=place(onset),
+        raised=place(alarm),
+        cleared=place(recording.place(end.sample, end.time)) if end else None,
         moved=raised.channels,
         given=replay.artifact.given,
         zone=zone if timed else None,

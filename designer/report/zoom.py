@@ -10,7 +10,7 @@ import numpy as np
 
 from designer.recordings import ReadOptions
 from designer.recordings.recording import Notes
-from designer.recordings.selection import select
+from designer.recordings.selection import select, within
 from designer.replay import Replay
 
 
@@ -24,15 +24,18 @@ def zoom(whole: Replay, options: ReadOptions) -> Replay:
     if options == unzoomed(options):
         return whole
     recording = select(whole.recording, options, Notes())
-    kept, (first, last) = np.isin(whole.recording.rows, recording.rows), recording.rows[[0, -1]]
+    kept = within(whole.recording.rows, whole.recording.times, options, Notes())
+    place, (first, last) = whole.recording.place, np.flatnonzero(kept)[[0, -1]]
     events = [
         event
         for raised, cleared in whole.incidents()
-        if raised.sample <= last and (cleared is None or cleared.sample >= first)
+        if place(raised.sample, raised.time) <= last
+        and (cleared is None or place(cleared.sample, cleared.time) >= first)
         for event in (raised, cleared)
         if event
     ]
-    note = f"Samples {first} to {last} are shown. The detector ran over the whole recording."
+    shown = f"{recording.first_row} to {recording.rows[-1]}"
+    note = f"Samples {shown} are shown. The detector ran over the whole recording."
     return replace(
         whole,
         recording=recording,
