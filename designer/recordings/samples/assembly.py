@@ -8,8 +8,9 @@ import numpy as np
 
 from designer.progress import stage
 from designer.recordings.options import Request
-from designer.recordings.recording import Indices, Notes, Recording, quote, quote_all
+from designer.recordings.recording import Indices, Notes, Recording, count, quote, quote_all
 from designer.recordings.samples.holds import choose_period_and_holds
+from designer.recordings.samples.rests import Rests, find_rests
 from designer.recordings.times.spacing import (
     can_have_period,
     one_for_each_wake,
@@ -19,8 +20,8 @@ from designer.recordings.times.spacing import (
 )
 from edge_runtime.arrays import Array
 from edge_runtime.errors import CusumError
-from edge_runtime.ingest.assembly import Assembler, Sample
-from edge_runtime.times import describe_duration
+from edge_runtime.ingest.assembly import GRACE, Assembler, Sample
+from edge_runtime.times import describe_duration, rfc3339
 
 _BLOCK = 20_000
 _MAX_CELLS = 500_000_000
@@ -34,6 +35,12 @@ class Readings:
     channel: Indices  # each reading's place in `names`
     values: Array
     times: Array
+
+    @classmethod
+    def of_table(cls, names: tuple[str, ...], values: Array, times: Array) -> "Readings":
+        """The cells of a wide table that are not empty."""
+        row, channel = np.nonzero(np.isfinite(values))
+        return cls(names, channel, values[row, channel], times[row])
 
     @property
     def size(self) -> int:
@@ -58,12 +65,14 @@ def from_readings(readings: Readings, request: Request, stated: float | None, no
     """
     if not len(readings.times):
         raise CusumError("no reading of the channels has a time. Check --time-column.")
-    firsts = _first_of_each_wake(readings, request.period or stated)
+    rests = _rests(readings)
+    firsts = readings if rests else _first_of_each_wake(readings, request.period or stated)
     own, suitable = choose_period_and_holds(
         firsts.times,
         firsts.values,
         firsts.by_channel(),
         stated or (request.period if request.choose_hold else None),
+        rests,
     )
     if firsts is not readings and not request.period:  # with an artifact's, the service's rule follows
         readings = firsts
@@ -78,20 +87,87 @@ def from_readings(readings: Readings, request: Request, stated: float | None, no
             f"service too. So that is the period, and not the {describe_duration(stated)} of --period."
         )
         return from_readings(readings, request, None, notes)
-    if hold:
-        held = [
-            f"{quote(name)} {describe_duration(s)}" for name, s in zip(readings.names, hold, strict=True) if s
-        ]
-        notes.say(f"Some channels send on change or seldom. A reading stands for up to: {', '.join(held)}.")
-    elif sparse := [name for name, seconds in zip(readings.names, suitable, strict=True) if seconds]:
-        notes.warn(
-            f"readings of {quote_all(sparse)} come on change or seldom, and count as missing in between. "
-            "An artifact that is fitted on such a recording holds them."
-        )
+    say_holds(readings.names, hold, suitable, notes)
+    if rests and hold and request.choose_hold:
+        warn_of_outages(readings.times, hold, notes)
     imposed = period and not request.choose_hold and np.diff(times).all()  # the samples then hide the pace
     shown = period if hold else own if imposed else stated or period_of(times)
     times = with_seconds(times, shown, notes)
     return Recording(readings.names, values, times, np.arange(len(times)) + 1, shown, hold, ())
+
+
+def held_rows(table: Recording, times: Array, period: float, hold: tuple[float, ...]) -> Recording:
+    """The samples that the service makes of a wide `table`, if each row is a message at one of `times`.
+
+    A sample that is made of held values has the number of the row before it.
+    """
+    size = len(table.channels)
+    _check_size(times, size, period, hold)
+    assembler = Assembler(size, period, hold)
+    values, moments, rows = array("d"), array("d"), array("q")
+
+    def keep(samples: list[Sample], row: int) -> None:
+        for moment, sample in samples:
+            moments.append(moment)
+            values.extend(sample)
+            rows.append(row)
+
+    before, stride = 0, _BLOCK * period
+    waits = np.diff(times, prepend=times[0]).clip(max=max(hold) + stride)
+    with stage("Assembling samples", len(times)) as advance:
+        for place, (row, time, wait) in enumerate(zip(table.rows, map(float, times), waits, strict=True)):
+            # Time passes bit by bit, as it does live. The assembler fills only so much of a wait at once.
+            for strides in range(1, int(wait / stride)):
+                keep(assembler.idle(strides * stride + GRACE), before)
+            cells = enumerate(table.values[place].tolist())
+            samples = assembler.add_message([cell for cell in cells if cell[1] == cell[1]], time, False)
+            own = [samples.pop()] if samples and samples[-1][0] == time else []
+            keep(samples, before)
+            keep(own, row)
+            before = row
+            if place % _BLOCK == _BLOCK - 1:
+                advance(_BLOCK)
+    keep(assembler.flush(), before)
+    return replace(
+        table,
+        values=np.frombuffer(values).reshape(-1, size),
+        times=np.frombuffer(moments),
+        rows=np.frombuffer(rows, np.int64),
+        hold=hold,
+    )
+
+
+def say_holds(
+    names: tuple[str, ...], hold: tuple[float, ...] | None, suitable: tuple[float, ...], notes: Notes
+) -> None:
+    """Tell `notes` of the `hold` of each channel or, if there is none, that one would be `suitable`."""
+    if hold:
+        held = [f"{quote(name)} {describe_duration(s)}" for name, s in zip(names, hold, strict=True) if s]
+        notes.say(f"Some channels send on change or seldom. A reading stands for up to: {', '.join(held)}.")
+    elif sparse := [name for name, seconds in zip(names, suitable, strict=True) if seconds]:
+        notes.warn(
+            f"readings of {quote_all(sparse)} come on change or seldom, and count as missing in between. "
+            "An artifact that is fitted on such a recording holds them."
+        )
+
+
+def warn_of_outages(times: Array, hold: tuple[float, ...], notes: Notes) -> None:
+    """Tell `notes` of waits among `times` that outlast a chosen `hold`, since they mislead `fit`."""
+    if len(outages := np.flatnonzero(np.diff(times) > min(filter(None, hold)))):
+        notes.warn(
+            f"the recording has {count(len(outages), 'outage')}, first from {rfc3339(times[outages[0]])}. "
+            "As in the service, the last reading is held into one, so it looks like a long run or "
+            "rest. If you can, fit on a part without one: see --from and --until."
+        )
+
+
+def _rests(readings: Readings) -> list[Rests]:
+    """Of each channel that comes seldom while it rests. Of readings under one stamp, the last stands."""
+    found = []
+    for places in readings.by_channel():
+        last = places[np.diff(readings.times[places], append=np.inf) != 0]
+        found.append(find_rests(readings.times[last], readings.values[last, None]))
+    return [rests for rests in found if rests]
 
 
 def _first_of_each_wake(readings: Readings, expected: float | None) -> Readings:
@@ -110,7 +186,7 @@ def _assemble(
     readings: Readings, period: float | None, hold: tuple[float, ...] | None
 ) -> tuple[Array, Array]:
     """The samples' values and times."""
-    _check_size(readings, period, hold)
+    _check_size(readings.times, readings.size, period, hold)
     assembler, order = Assembler(readings.size, period, hold), _in_rounds(readings)
     values, times = array("d"), array("d")
 
@@ -140,10 +216,10 @@ def _in_rounds(readings: Readings) -> Indices:
     return np.lexsort((turn, np.cumsum(np.diff(readings.times, prepend=np.nan) != 0)))
 
 
-def _check_size(readings: Readings, period: float | None, hold: tuple[float, ...] | None) -> None:
+def _check_size(times: Array, size: int, period: float | None, hold: tuple[float, ...] | None) -> None:
     if period and hold:
-        filled = np.clip(np.diff(readings.times), 0, max(hold)).sum() / period
-        if filled * readings.size > _MAX_CELLS:
+        filled = np.clip(np.diff(times), 0, max(hold)).sum() / period
+        if filled * size > _MAX_CELLS:
             raise CusumError(
                 f"a sample every {describe_duration(period)} would give over {_MAX_CELLS:,} values. "
                 "Give a longer --period, or a shorter recording."

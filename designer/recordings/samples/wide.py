@@ -1,13 +1,23 @@
 """A wide table, which has a column for each channel, as samples."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from designer.recordings.numbers import NumberReader
 from designer.recordings.options import Request
-from designer.recordings.recording import Indices, Mask, Notes, Recording, count
-from designer.recordings.samples.assembly import Readings, from_readings
+from designer.recordings.recording import Indices, Mask, Notes, Recording, count, quote
+from designer.recordings.samples.assembly import (
+    Readings,
+    from_readings,
+    held_rows,
+    say_holds,
+    warn_of_outages,
+)
 from designer.recordings.samples.channels import pick_channels
+from designer.recordings.samples.holds import choose_period_and_holds, hold_through
 from designer.recordings.samples.quality import bad_readings, quality_columns
+from designer.recordings.samples.rests import Rests, find_rests
 from designer.recordings.selection import within
 from designer.recordings.times.order import in_order
 from designer.recordings.times.spacing import (
@@ -18,8 +28,11 @@ from designer.recordings.times.spacing import (
     with_seconds,
 )
 from edge_runtime.arrays import Array
+from edge_runtime.times import describe_duration
 
 _BLOCK = 8192  # rows that are turned from columns at once, within the cache
+_FEW_MOVES = 10  # too few to show a rate
+_SOME_STEPS = 0.01  # if this share of the steps is a period long, the rows come at that period in runs
 
 
 def from_wide(
@@ -49,10 +62,7 @@ def from_wide(
     times, rows = times[order], rows[np.sort(order)]
     if _is_staggered(values):
         notes.say("The channels take turns from row to row, so their readings are joined into samples.")
-        at, channel = np.nonzero(np.isfinite(values))
-        return from_readings(
-            Readings(channels, channel, values[at, channel], times[at]), request, options.period, notes
-        )
+        return from_readings(Readings.of_table(channels, values, times), request, options.period, notes)
     if len(repeats := _repeats(values, times)):
         notes.say(f"{count(len(repeats), 'row')} left out as exact repeats, first row {rows[repeats[0]]}.")
         values, times, rows = (
@@ -60,6 +70,9 @@ def from_wide(
             np.delete(times, repeats),
             np.delete(rows, repeats),
         )
+    if rests := find_rests(times, values, options.period):
+        table = Recording(channels, values, times, rows, options.period or rests.period, None, ())
+        return _with_rests(table, times, rests, request, notes)
     first = one_for_each_wake(times, request.period or options.period)
     if first is not None and not request.period:  # with an artifact's period, the service's rule follows
         values, times, rows = values[first], times[first], rows[first]
@@ -73,9 +86,50 @@ def from_wide(
             "If they are of different sensors, give --name-column and --value-column."
         )
         times = with_seconds(times, period, notes)
-    if request.hold:
-        _hold(values, times, request.hold)
-    return Recording(channels, values, times, rows, period, request.hold, ())
+    table = Recording(channels, values, times, rows, period, None, ())
+    return _with_stored_holds(table, times, request, notes)
+
+
+def _with_rests(table: Recording, times: Array, rests: Rests, request: Request, notes: Notes) -> Recording:
+    """A `table` whose rows come seldom at rest, with the holds that suit it or those of the artifact."""
+    period = table.period or rests.period
+    notes.say(
+        f"A row comes every {describe_duration(period)} in a run, and seldom while "
+        f"{quote(table.channels[rests.channel])} rests at about {rests.level:.4g}."
+    )
+    if request.hold and any(request.hold):
+        return replace(_with_stored_holds(table, times, request, notes), period=period)
+    times = _spread(times, period, notes)
+    readings = Readings.of_table(table.channels, table.values, times)
+    _, own = choose_period_and_holds(readings.times, readings.values, readings.by_channel(), period, [rests])
+    # The sender is quiet as a whole, so even a channel with many empty cells must last through a rest.
+    hold = tuple(max(seconds, hold_through(rests.longest_silence, period)) for seconds in own)
+    say_holds(table.channels, hold if request.choose_hold else None, hold, notes)
+    if not request.choose_hold:
+        return replace(table, times=times)
+    warn_of_outages(times, hold, notes)
+    return held_rows(table, times, period, hold)
+
+
+def _with_stored_holds(table: Recording, times: Array, request: Request, notes: Notes) -> Recording:
+    """`table` as the service would fill it in for an artifact with holds, whatever the cause of its waits."""
+    period = request.period or table.period
+    if not (period and request.hold and any(request.hold)):
+        return table
+    say_holds(table.channels, request.hold, (), notes)
+    times = _spread(times, period, notes)
+    samples = held_rows(table, times, period, request.hold)
+    # Most rows of a short recording may be at rest, so their usual step need not be the period. The steps
+    # over which values move tell that from an export at another rate, which callers must get to know of.
+    moving = np.diff(times)[(np.abs(np.diff(table.values, axis=0)) > 0).any(axis=1)]
+    keeps_period = len(moving) < _FEW_MOVES or np.mean(np.abs(moving - period) < period / 6) > _SOME_STEPS
+    slower = table.period is None or table.period > period
+    return replace(samples, period=period) if slower and keeps_period else samples
+
+
+def _spread(times: Array, period: float, notes: Notes) -> Array:
+    """Rows that share a minute get their seconds back, or the wait for the next minute would be filled."""
+    return times if np.diff(times).all() else with_seconds(times, period, notes)
 
 
 def _values(
@@ -136,11 +190,3 @@ def _repeats(values: Array, times: Array) -> Indices:
     this, last = values[shared], values[shared - 1]
     same = ((this == last) | (np.isnan(this) & np.isnan(last))).all(axis=1)
     return shared[same] if (~same).sum() <= len(times) / 100 else shared[:0]
-
-
-def _hold(values: Array, times: Array, hold: tuple[float, ...]) -> None:
-    """Let each channel's last reading stand in for its empty cells."""
-    for column, seconds in zip(values.T, hold, strict=True):
-        if seconds:
-            last = np.maximum.accumulate(np.where(np.isnan(column), 0, np.arange(len(column))))
-            column[:] = np.where(np.abs(times - times[last]) <= seconds, column[last], np.nan)

@@ -196,5 +196,5 @@ def test_a_channel_that_seldom_rests_is_held_too_but_not_through_an_outage():
     seconds = np.arange(1000) + 86400 * (np.arange(1000) >= 500)
     changes = np.flatnonzero(np.diff(values, prepend=np.inf))
     recording = read(readings((seconds[row], "a", values[row]) for row in changes), hold="auto")
-    assert len(changes) > 950 and 2 <= recording.hold[0] <= 10
+    assert len(changes) > 950 and 4 <= recording.hold[0] <= 20
     assert_array_equal(recording.values[np.isin(recording.times, EPOCH + seconds), 0], values)
