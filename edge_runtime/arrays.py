@@ -59,3 +59,13 @@ def fill_forward(table: Array) -> Array:
     """Each NaN replaced by the last number above it, if there is one."""
     rows = np.where(np.isnan(table), 0, np.arange(len(table))[:, None])
     return np.take_along_axis(table, np.maximum.accumulate(rows, axis=0), axis=0)
+
+
+def last_true(flags: Flags, before: Any) -> np.ndarray:
+    """For each row, the number of the last row up to it whose flag is set; or else `before`, which is negative.
+
+    >>> last_true(np.array([False, True, False, True]), -5).tolist()
+    [-5, 1, 1, 3]
+    """
+    rows = np.arange(len(flags)).reshape(-1, *(1,) * (flags.ndim - 1))
+    return np.maximum.accumulate(np.where(flags, rows, before), axis=0)

@@ -9,7 +9,7 @@ from edge_runtime.artifact.machine import Machine
 from edge_runtime.artifact.model import Artifact
 
 Timing = Literal["run time", "rest time", "running for", "resting for"]
-SignalKind = Literal["reading", "level", "error", "relation", "repeat"] | Timing
+SignalKind = Literal["reading", "level", "error", "relation", "repeat", "deviation"] | Timing
 TIMINGS: tuple[Timing, ...] = get_args(Timing)
 
 
@@ -46,18 +46,21 @@ def signals_of(artifact: Artifact) -> list[Signal]:
 
 
 def machine_signals(machine: Machine) -> list[Signal]:
-    """The signals of format 2."""
+    """The signals of format 2, to which format 3 adds the deviations."""
     size, series = len(machine.turn), []
     for s, j in enumerate(machine.subjects.tolist()):
         read = set((np.flatnonzero(machine.mixing[:, s]) % size).tolist())
         series.append((j, s, frozenset(read - {j}), _causes(machine, [*read, size + s])))
-    given = frozenset(machine.regression.causes.tolist() if machine.regression else ())
+    # In format 2, nothing of a channel is judged while one of its causes is missing or unfamiliar.
+    gated = machine.regression if machine.recorded is None else None
+    given, none = frozenset(gated.causes.tolist() if gated else ()), frozenset[int]()
     return [
         *(Signal("level", *about) for about in series),
         *(Signal("error", *about) for about in series),
-        *(Signal("reading", j) for j in range(size)),
-        *(Signal("repeat", *about) for about in series[:size]),
+        *(Signal("reading", j, j) for j in range(size)),
+        *(Signal("repeat", j, j, causes=causes if gated else none) for j, _, _, causes in series[:size]),
         *(Signal(kind, switch.channel, causes=given) for switch in machine.switches for kind in TIMINGS),
+        *(Signal("deviation", *about) for about in series if machine.recorded is not None),
     ]
 
 

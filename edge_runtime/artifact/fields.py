@@ -1,6 +1,7 @@
 """An artifact as a map of plain fields, both directions, with the validation of each field."""
 
 import math
+from dataclasses import asdict
 from itertools import pairwise
 from typing import Any, cast, get_args
 
@@ -9,7 +10,8 @@ import numpy as np
 from edge_runtime.artifact.filter import Filter
 from edge_runtime.artifact.machine import FIRST_BLOCK
 from edge_runtime.artifact.machine_fields import MAX_LINKS, pack_machine, read_machine
-from edge_runtime.artifact.model import Artifact, Condition, Detector, Guarantee, Kind
+from edge_runtime.artifact.model import MAJOR, Artifact, Condition, Detector, Guarantee, Kind
+from edge_runtime.artifact.policy import Policy
 from edge_runtime.artifact.quadratic import Quadratic
 from edge_runtime.artifact.validation import LARGEST, MAX_TEXT, TINY, Record, Unknown, is_text, pack_vector
 
@@ -20,10 +22,12 @@ MAX_LAGS = 64
 MAX_CODES = 16  # for each channel
 MAX_CLAUSES = 32
 MAX_BLOCK = 1 << 24
+MAX_GRADE = 16
 
 # A fitted artifact has hundreds of detectors, so each is a list in this order, not a map.
 _DETECTOR = ("name", "h", "H", "offset", "b", "clear", "cap", "clear_cap", "partner", "pattern")
 _DETECTOR_2 = (*_DETECTOR, "block", "hysteresis")
+_DETECTOR_3 = (*_DETECTOR_2, "grade", "inputs", "plain", "allowed")
 _ATTRIBUTES = {"patience": "usual_gap"}  # stored keys whose attribute has another name
 _FILTER_RANGES = {
     "origin": (-LARGEST, LARGEST),
@@ -53,6 +57,8 @@ def to_fields(artifact: Artifact) -> dict[str, Any]:
         missing=artifact.missing and [list(map(float, codes)) for codes in artifact.missing],
         given=list(artifact.given) or None,
         machine=artifact.machine and pack_machine(artifact.machine),
+        policy=artifact.policy and asdict(artifact.policy),
+        recorded_until=_real(artifact.recorded_until),
     )
 
 
@@ -81,6 +87,8 @@ def from_fields(fields: object) -> Artifact:
         missing=_codes(record, size) if "missing" in record else None,
         given=_given(record, channels) if "given" in record else (),
         machine=machine,
+        policy=_policy(record.record("policy"), machine is not None) if "policy" in record else None,
+        recorded_until=record.optional("recorded_until"),
     )
     blocks = [1, *(detector.block for detector in artifact.detectors)]
     if blocks[1] > 1 or any(
@@ -104,6 +112,10 @@ def _pack_detector(detector: Detector) -> list[Any]:
     H = detector.H and _pack_quadratic(detector.H)
     pattern = None if detector.pattern is None else pack_vector(detector.pattern)
     row = [detector.name, pack_vector(detector.h), H, *map(_real, numbers), detector.partner]
+    if detector.inputs is not None or detector.grade != MAJOR:
+        inputs = None if detector.inputs is None else detector.inputs.tolist()
+        row += [pattern, detector.block, float(detector.hysteresis), detector.grade, inputs]
+        return [*row, bool(detector.plain), _real(detector.allowed)]
     if detector.block > 1 or detector.hysteresis:
         return [*row, pattern, detector.block, float(detector.hysteresis)]
     return row if pattern is None else [*row, pattern]
@@ -168,13 +180,28 @@ def _guarantee(record: Record) -> Guarantee:
     return guarantee
 
 
+def _policy(record: Record, fitted: bool) -> Policy:
+    counts = {
+        key: record.count(key, 1, MAX_BLOCK) for key in ("gather", "settle", "forget", "dead", "relearn")
+    }
+    ratios = {key: record.number(key, -TINY, 1e15) for key in ("hold", "longest_pause", "pause_ratio")}
+    keys: dict[str, Any] = counts | ratios
+    policy = Policy(record.flag("by_channel"), **keys)
+    if policy.by_channel and not fitted:
+        raise record.refuse("by_channel", "false, as it must be without a machine")
+    record.finish()
+    return policy
+
+
 def _detector(parent: Record, rows: list[Any], index: int, inputs: int) -> Detector:
     key, row = f"detectors[{index}]", rows[index]
     if not isinstance(row, list):
         raise parent.refuse(key, "a list")
-    if len(row) > len(_DETECTOR_2):
-        raise Unknown(f"{key}, item {len(_DETECTOR_2) + 1}")
-    record = parent.child(dict(zip(_DETECTOR_2, row, strict=False)), key)
+    if len(row) > len(_DETECTOR_3):
+        raise Unknown(f"{key}, item {len(_DETECTOR_3) + 1}")
+    record = parent.child(dict(zip(_DETECTOR_3, row, strict=False)), key)
+    places = _places(record, inputs) if "inputs" in record else None
+    inputs = inputs if places is None else len(places)
     return Detector(
         name=record.text("name"),
         h=record.vector("h", inputs),
@@ -188,7 +215,20 @@ def _detector(parent: Record, rows: list[Any], index: int, inputs: int) -> Detec
         pattern=record.vector("pattern", inputs) if "pattern" in record else None,
         block=record.count("block", 1, MAX_BLOCK) if "block" in record else 1,
         hysteresis=record.optional("hysteresis") or 0.0,
+        grade=record.count("grade", 1, MAX_GRADE) if "grade" in record else MAJOR,
+        inputs=places,
+        plain=record.flag("plain"),
+        allowed=record.optional("allowed"),
     )
+
+
+def _places(record: Record, inputs: int) -> np.ndarray:
+    places = record.items("inputs", inputs)
+    if not all(type(place) is int and 0 <= place < inputs for place in places) or len({*places}) < len(
+        places
+    ):
+        raise record.refuse("inputs", f"a list of different whole numbers below {inputs:,}")
+    return np.array(places, np.intp)
 
 
 def _quadratic(record: Record, size: int) -> Quadratic | None:

@@ -13,7 +13,7 @@ from edge_runtime.errors import CusumError, printable
 from edge_runtime.host.files import write_atomically
 from edge_runtime.version import __version__
 
-FORMAT_VERSION = 2  # the newest that is read
+FORMAT_VERSION = 3  # the newest that is read
 MAX_BYTES = 16 << 20
 
 _MAGIC = "robust-cusum"
@@ -55,6 +55,8 @@ def save(artifact: Artifact, path: str | os.PathLike[str]) -> int:
 
 def format_of(artifact: Artifact) -> int:
     """The oldest format that holds the artifact, which is the one that is written."""
+    if artifact.policy:
+        return 3
     clauses = artifact.condition.clauses if artifact.condition else ()
     slow = any(detector.block > 1 or detector.hysteresis for detector in artifact.detectors)
     return 2 if artifact.machine or artifact.missing or artifact.given or len(clauses) > 1 or slow else 1
@@ -108,7 +110,7 @@ def _open_envelope(content: bytes, place: str) -> bytes:
                 f"{place}: the artifact has format version {version}, newer than the version "
                 f"{FORMAT_VERSION} known here. {_UPGRADE}"
             )
-        case [_, 1 | 2, bytes(checksum), bytes(body)]:
+        case [_, 1 | 2 | 3, bytes(checksum), bytes(body)]:
             if hashlib.sha256(body).digest() != checksum:
                 raise Damaged("its checksum does not match")
             return body

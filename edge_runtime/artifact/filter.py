@@ -32,12 +32,12 @@ class Filter:
     # window[link_inputs[i, j]], where the window is the levels of this sample and then of the one before.
     link_inputs: Indices
     link_weights: Array
-    bridge: int = 0  # format 2 only: the longest gap, in samples, across which a jump is still reported
+    bridge: int = 0  # from format 2 on: the longest gap, in samples, across which a jump is still reported
 
     @cached_property
-    def orders(self) -> list[int]:
+    def orders(self) -> Indices:
         """How far back each prediction looks, at least 1."""
-        return [int(np.flatnonzero(column).max(initial=0)) + 1 for column in self.taps.T]
+        return np.array([np.flatnonzero(column).max(initial=0) + 1 for column in self.taps.T])
 
     @cached_property
     def ones(self) -> Array:

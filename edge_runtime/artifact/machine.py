@@ -1,4 +1,4 @@
-"""What format 2 knows of a fitted machine: its switches, and what each channel should read.
+"""What an artifact knows of a fitted machine, from format 2 on: its switches, and what each channel should read.
 
 These turn d channels into m ≥ d *series*, which the filter then treats as format 1 treats channels. The first
 d series are the channels, less the effect of their causes. Each further one is a *relation*: a channel less
@@ -13,6 +13,7 @@ import numpy as np
 from edge_runtime.arrays import Array, Indices
 
 FIRST_BLOCK = 8  # samples in the shortest block mean; every longer block is a multiple of it
+SPREADS = 0.4, 10.0  # the limits on a series' relative spread; the first keeps exact stretches tolerant
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,9 @@ class Switch:
     run: float  # how long it is usually on
     rest: float  # how long it is usually off
     usual_gap: float  # after more missed samples than this, it may have switched unseen
+    # Whether it is timed by the samples' time stamps, and goes on after a gap. Format 2 counts the samples,
+    # and begins again after a gap.
+    clocked: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +55,11 @@ class Regression:
     compared: Indices  # the variables by which conditions are told apart
     prototypes: Array  # rows of those that stand for the whole recording
     radius: float  # farther than this from every prototype, conditions are unfamiliar
+    # (1 + averages) × m: what is added to each series' relative spread for each unit of distance beyond
+    # `radius`, and for each unit of weight that a moving average lacks of `settled`. Format 2 has none, and
+    # leaves those series unjudged instead.
+    widening: Array | None = None
+    bridge: int = 0  # missing values in a row for which the last one stands in, in a moving average
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +93,7 @@ class Machine:
     switches: tuple[Switch, ...] = ()
     regression: Regression | None = None
     relations: Relations | None = None
+    recorded: Array | None = None  # format 3 only, 2 × d: each channel's lowest and highest healthy reading
 
     @cached_property
     def subjects(self) -> Indices:

@@ -1,4 +1,4 @@
-"""The `machine` of a format 2 artifact as a map of plain fields, both directions, each field validated."""
+"""The `machine` of a fitted artifact as a map of plain fields, both directions, each field validated."""
 
 from dataclasses import asdict
 from typing import Any
@@ -20,7 +20,9 @@ def pack_machine(machine: Machine) -> dict[str, Any]:
         key: pack_vector(getattr(machine, key)) for key in ("turn", "step", "coarsest", "clip", "density")
     }
     if machine.switches:
-        fields["switches"] = [asdict(switch) for switch in machine.switches]
+        fields["switches"] = [_pack_switch(switch) for switch in machine.switches]
+    if machine.recorded is not None:
+        fields["recorded"] = pack_vector(machine.recorded)
     if relations := machine.relations:
         links, count = relations.inputs.shape
         fields["relations"] = {"count": count, "links": links} | _vectors(relations)
@@ -34,6 +36,8 @@ def pack_machine(machine: Machine) -> dict[str, Any]:
             "points": len(model.prototypes),
         }
         fields["regression"] = sizes | _vectors(model) | {"radius": float(model.radius)}
+        if model.bridge:
+            fields["regression"]["bridge"] = model.bridge
     return fields
 
 
@@ -42,7 +46,8 @@ def read_machine(record: Record, channels: int) -> Machine:
     switches = tuple(_switch(record.child(row, f"switches[{k}]"), channels) for k, row in enumerate(rows))
     relations = _relations(record.record("relations"), channels) if "relations" in record else None
     series = channels + (relations.inputs.shape[1] if relations else 0)
-    signals = 2 * series + 2 * channels + len(TIMINGS) * len(switches)
+    recorded = record.matrix("recorded", (2, channels), LARGEST) if "recorded" in record else None
+    signals = (2 if recorded is None else 3) * series + 2 * channels + len(TIMINGS) * len(switches)
     record.spend(2 * channels * series)  # `Machine.mixing`
     machine = Machine(
         turn=record.vector("turn", channels, 0),
@@ -52,6 +57,7 @@ def read_machine(record: Record, channels: int) -> Machine:
         density=record.vector("density", signals, 0, 1),
         switches=switches,
         relations=relations,
+        recorded=recorded,
         regression=_regression(record.record("regression"), channels, series, len(switches))
         if "regression" in record
         else None,
@@ -64,6 +70,10 @@ def _vectors(part: Regression | Relations) -> dict[str, Any]:
     return {key: pack_vector(value) for key, value in vars(part).items() if isinstance(value, np.ndarray)}
 
 
+def _pack_switch(switch: Switch) -> dict[str, Any]:
+    return {key: value for key, value in asdict(switch).items() if value is not False}
+
+
 def _switch(record: Record, channels: int) -> Switch:
     channel, low = record.count("channel", 0, channels - 1), record.number("low")
     switch = Switch(
@@ -73,6 +83,7 @@ def _switch(record: Record, channels: int) -> Switch:
         record.number("run", above=TINY),
         record.number("rest", above=TINY),
         record.number("usual_gap", above=-1),
+        record.flag("clocked"),
     )
     record.finish()
     return switch
@@ -111,6 +122,10 @@ def _regression(record: Record, channels: int, series: int, switches: int) -> Re
         compared=record.indices("compared", (dimensions,), present + averages),
         prototypes=record.matrix("prototypes", (record.count("points", 0, MAX_TERMS), dimensions), 1e6),
         radius=record.number("radius", above=0),
+        widening=record.vector("widening", (1 + averages) * series, 0, 1e30).reshape(-1, series)
+        if "widening" in record
+        else None,
+        bridge=record.count("bridge", 0, MAX_TERMS) if "bridge" in record else 0,
     )
     record.finish()
     return model

@@ -1,17 +1,22 @@
 """What a compiled artifact holds. `file` reads and writes it; docs/artifact.md is the format."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from edge_runtime.arrays import Array, Indices
 from edge_runtime.artifact.filter import Filter
 from edge_runtime.artifact.machine import Machine
+from edge_runtime.artifact.policy import Policy
 from edge_runtime.artifact.quadratic import Quadratic
 
 Kind = Literal["exact", "bound", "estimated"]
+Severity = Literal["minor", "major"]
+
+MINOR, MAJOR = 1, 2  # grades; any higher one is major too
+GRADES: dict[Severity, int] = {"minor": MINOR, "major": MAJOR}
 
 
 @dataclass(frozen=True)
@@ -31,8 +36,8 @@ class Detector:
     unless one with the partner's inputs is in alarm already. A `pattern` is the least mean of each
     input (or the least spread, where h is zero) at which an alarm takes this detector's name.
 
-    In format 2, a detector with a `block` above 1 takes the means of that many samples' inputs, and
-    clearing adds −g − `hysteresis`, so that it asks for more than being just below the alarm level.
+    A detector with a `block` above 1 takes the means of that many samples' inputs. Clearing adds
+    −g − `hysteresis`, so that it asks for more than being just below the alarm level.
     """
 
     name: str
@@ -47,18 +52,29 @@ class Detector:
     pattern: Array | None = None
     block: int = 1
     hysteresis: float = 0.0
+    grade: int = MAJOR  # of the normal set that it guards: the wider the set, the higher
+    inputs: Indices | None = None  # if given, h, H and `pattern` have entries only for these, in this order
+    plain: bool = False  # whether it is a plain limit on a reading, which a reset moves
+    allowed: float | None = None  # the user's limit that it guards, if any, in the user's unit
 
-    def support(self) -> NDArray[np.bool_]:
-        """Which inputs the detector needs."""
-        return (self.h != 0) if self.H is None else (self.h != 0) | self.H.support()
+    @cached_property
+    def places(self) -> Indices:
+        """The inputs that the detector needs."""
+        if self.inputs is not None:
+            return self.inputs
+        return np.flatnonzero((self.h != 0) if self.H is None else (self.h != 0) | self.H.support())
+
+    def compact(self) -> "Detector":
+        """The same detector, with entries only for the inputs that it needs."""
+        if self.inputs is not None:
+            return self
+        used = self.places
+        pattern = None if self.pattern is None else self.pattern[used]
+        return replace(self, h=self.h[used], H=self.H and self.H.within(used), pattern=pattern, inputs=used)
 
     def increment(self, z: Array) -> Array:
-        """g for one centered input, or for one per row, that has no missing value."""
+        """g for one centered input, or for one per row, with an entry for each of h's."""
         return z @ self.h + self.offset + (0.0 if self.H is None else self.H.form(z) / 2)
-
-    def on(self, inputs: Indices) -> "Detector":
-        """The same detector, for a list of inputs that includes all that it needs."""
-        return replace(self, h=self.h[inputs], H=self.H and self.H.within(inputs))
 
 
 @dataclass(frozen=True)
@@ -110,6 +126,8 @@ class Artifact:
     missing: tuple[tuple[float, ...], ...] | None = None  # each channel's error codes
     given: tuple[str, ...] = ()  # the channels that are causes, such as speed, and raise nothing themselves
     machine: Machine | None = None
+    policy: Policy | None = None  # format 3 has one
+    recorded_until: float | None = None  # the time of the last sample that it was fitted on
 
     @property
     def fitted(self) -> bool:
@@ -118,9 +136,13 @@ class Artifact:
 
     def expanded(self, detector: Detector) -> tuple[Array, Array | None, float]:
         """The detector's (h, dense H, offset) about zero, not about `center`."""
-        offset = detector.offset - float(detector.h @ self.center)
+        size = len(self.center)
+        used, h = np.arange(size) if detector.inputs is None else detector.inputs, np.zeros(size)
+        h[used] = detector.h
+        offset = detector.offset - float(h @ self.center)
         if detector.H is None:
-            return detector.h, None, offset
-        H = detector.H.dense(len(self.center))
+            return h, None, offset
+        H = np.zeros((size, size))
+        H[np.ix_(used, used)] = detector.H.dense(len(used))
         pull = H @ self.center
-        return detector.h - pull, H, offset + float(pull @ self.center) / 2
+        return h - pull, H, offset + float(pull @ self.center) / 2

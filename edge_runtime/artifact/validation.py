@@ -87,6 +87,13 @@ class Record:
     def optional(self, key: str, above: float = -math.inf) -> float | None:
         return self.number(key, above) if key in self else None
 
+    def flag(self, key: str) -> bool:
+        """False if it is absent."""
+        value = self._fields.pop(key, None)
+        if value is not None and type(value) is not bool:
+            raise self.refuse(key, "true or false")
+        return bool(value)
+
     def count(self, key: str, least: int, most: int) -> int:
         value = self._fields.pop(key, None)
         if type(value) is not int or not least <= value <= most:

@@ -9,7 +9,7 @@ import click
 
 from edge_runtime.artifact.catalogue import Signal, signals_of
 from edge_runtime.artifact.file import fingerprint, format_of, load
-from edge_runtime.artifact.model import Artifact, Detector
+from edge_runtime.artifact.model import MINOR, Artifact, Detector
 from edge_runtime.commands.options import PATH
 from edge_runtime.errors import printable
 from edge_runtime.times import describe_duration
@@ -48,6 +48,7 @@ def _as_data(artifact: Artifact) -> dict[str, Any]:
                 "offset": offset,
                 "b": detector.b,
                 "block": detector.block,
+                "grade": detector.grade,
             }
         )
     return {
@@ -72,7 +73,8 @@ def _explain(artifact: Artifact) -> Iterator[tuple[str, str]]:
     yield "Channels", _listed(artifact.channels)
     if period:
         yield "Samples", f"one every {describe_duration(period)}"
-    yield "False alarms", f"at most one in {interval} on average; {_KINDS[artifact.guarantee.kind]}"
+    one = "major one" if artifact.fitted and artifact.policy else "one"
+    yield "False alarms", f"at most {one} in {interval} on average; {_KINDS[artifact.guarantee.kind]}"
     if artifact.filter:
         yield "Filter", _explain_filter(artifact)
     if artifact.given:
@@ -118,14 +120,10 @@ def _signal_name(artifact: Artifact, signal: Signal) -> str:
 
 
 def _explain_detector(artifact: Artifact, detector: Detector) -> str:
-    threshold = f"threshold {detector.b:.5g}"
+    threshold = f"threshold {detector.b:.5g}" + "; minor" * (detector.grade == MINOR)
     if artifact.filter:
         return f"{detector.name}: {threshold}"
-    used = [
-        (name, h)
-        for name, h, needed in zip(artifact.channels, detector.h, detector.support(), strict=True)
-        if needed
-    ]
+    used = [(artifact.channels[j], h) for j, h in zip(detector.places, detector.compact().h, strict=True)]
     if detector.H is not None:
         return (
             f"{detector.name}: watches level and spread of {_listed([name for name, _ in used])}; {threshold}"

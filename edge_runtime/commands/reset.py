@@ -35,7 +35,7 @@ _CAUTION = (
     help="Also remove the stream and its retained state, for a machine that is gone.",
 )
 def command(stream: str, state_dir: Path | None, config: Path | None, forget: bool) -> None:
-    """Close a stream's incident and let it learn its baseline again.
+    """Close a stream's incident and take the levels that come next as normal.
 
     STREAM is its name in topics, such as pump:p1. The service may be running or stopped.
     """

@@ -7,7 +7,7 @@ raise LookupError, TypeError, ValueError or AttributeError.
 from collections.abc import Container
 from typing import Any
 
-from edge_runtime.detect.summaries import comparison
+from edge_runtime.detect.wording import comparison
 from edge_runtime.service.status import TROUBLE
 
 Line = tuple[str, str]  # a keyword, and the rest; a line without a keyword goes on from the one before

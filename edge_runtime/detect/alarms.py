@@ -1,50 +1,183 @@
-"""Which detectors are in alarm after some of them cross, and so whether an incident is open or is cleared.
+"""Which of one stream's detectors are in alarm, and which rest.
 
 | A detector | when | goes |
 | --- | --- | --- |
-| at watch | it reaches `b` | into alarm, and so does its partner |
-| at watch | a faster one on its channels is in alarm | to rest, until that one clears |
+| at watch, on errors | it reaches `b` by a jump that only brings a level back | nowhere |
+| at watch | it reaches `b` | into alarm; so do its partner, and a known fault that the alarm matches |
 | in alarm | it reaches `clear` | back to watch |
-| in alarm | one two or more time scales faster on its channels is in alarm | to rest |
+| in alarm | a channel that it needs is dead, and another detector can still judge the one blamed | back to watch |
+| any | a faster one of its grade reports a shift in one of its channels | to rest, or it would clear days late |
+| at watch, on errors | a shift is reported in one of its channels | to rest, or it would report the way back |
+| at watch, joint | one of its channels is rounded more coarsely than in the recording | to rest |
 
-An incident is raised when the first goes into alarm, and cleared when the last one leaves it. Slow detectors
-rest because they would clear hours or days after the repair. The next slower one may stay in alarm, as it
-holds a fault firmly that the faster one only just sees.
+The first and the last four apply only where channels have grades of their own.
 """
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
-from edge_runtime.arrays import Flags
+from edge_runtime.arrays import Array, Flags
+from edge_runtime.detect.attribution import Alarm, alarm_of, leader
+from edge_runtime.detect.cusum import Crossings
+from edge_runtime.detect.evidence import Evidence
 from edge_runtime.detect.wiring import Wiring
+from edge_runtime.signals.series import Series
+
+Alarms = dict[int, Alarm]  # by the detector that is in alarm
 
 
-def after_crossing(wiring: Wiring, alarmed: Flags, crossed: list[int]) -> Flags:
-    """The detectors in alarm, once these have reached their level."""
-    now = alarmed.copy()
-    now[crossed] = ~alarmed[crossed]
-    # A partner whose inputs are in alarm already is left out: there, a jump is most likely the way back.
-    taken = {wiring.supports[k].tobytes() for k in np.flatnonzero(alarmed & (wiring.blocks == 1))}
-    for partner in (wiring.artifact.detectors[k].partner for k in crossed if not alarmed[k]):
-        if partner is not None and wiring.supports[partner].tobytes() not in taken:
-            now[partner] = True
-    return now & (_scales_behind(wiring, now) < 2)
+def returning(evidence: Evidence, crossed: Iterable[int], overshoot: float = 0.25) -> Flags:
+    """The detectors of those errors whose last few all go one way, and take their level back to what is expected.
 
-
-def resting(wiring: Wiring, alarmed: Flags) -> Flags:
-    return ~alarmed & (_scales_behind(wiring, alarmed) > 0)
-
-
-def _scales_behind(wiring: Wiring, alarmed: Flags) -> np.ndarray:
-    """By how many time scales each detector is slower than the fastest in alarm on any of its channels.
-
-    A detector of all the channels together says nothing of any one, so it puts only its own kind to rest.
-    It counts as a little slower than the others, since a fault in one channel would keep it in alarm too.
+    The level may be beyond it by `overshoot` times the jump.
     """
-    if not wiring.artifact.machine:
-        return np.zeros(len(alarmed))
-    scale = np.unique(wiring.blocks, return_inverse=True)[1] + wiring.joint / 2
-    fastest = np.full(len(scale), scale.max())
-    for k in np.flatnonzero(alarmed):
-        alike = wiring.joint if wiring.wide[k] else wiring.channels[:, wiring.subjects[k]].any(axis=1)
-        fastest[alike] = np.minimum(fastest[alike], scale[k])
-    return scale - fastest
+    wiring, back = evidence.wiring, np.zeros(len(evidence.wiring.detectors), bool)
+    for k in crossed:
+        if wiring.policy.by_channel and (signal := wiring.signal(k)) and signal.kind == "error":
+            errors, level = (
+                evidence.recent[-3:, wiring.detectors[k].places[0]],
+                evidence.recent[-1, signal.series],
+            )
+            if (
+                not ((errors > 0).any() and (errors < 0).any())
+                and errors[-1]
+                and level / errors[-1] < overshoot
+            ):
+                back |= wiring.series[:, signal.series] & wiring.of_errors & (wiring.series.sum(axis=1) == 1)
+    back[evidence.alarmed] = False
+    return back
+
+
+def raised_by(evidence: Evidence, crossings: Crossings) -> Alarms:
+    """The alarms of these detectors, which have just reached `b`, and of those that go into alarm with them.
+
+    The leader comes first.
+    """
+    wiring, detectors, raised = evidence.wiring, evidence.wiring.detectors, Alarms()
+    if wiring.policy.by_channel:
+        lead = leader(evidence, crossings)
+        raised = {k: alarm_of(evidence, k, crossings) for k in dict.fromkeys([lead, *dict(crossings)])}
+    for grade in {detectors[k].grade for k, _ in crossings if k not in raised}:
+        alike = [crossing for crossing in crossings if detectors[crossing[0]].grade == grade]
+        raised |= dict.fromkeys(dict(alike), alarm_of(evidence, leader(evidence, alike), alike))
+    # A partner whose inputs are in alarm already is left out: there, a jump is most likely the way back.
+    taken = {detectors[k].places.tobytes() for k in evidence.alarmed if detectors[k].block == 1}
+    for k, alarm in list(raised.items()):
+        partner, fault = detectors[k].partner, alarm.fault
+        if partner is not None and detectors[partner].places.tobytes() not in taken:
+            raised.setdefault(partner, alarm)
+        if fault is not None and detectors[fault].grade > alarm.grade:
+            raised[fault] = replace(alarm, grade=detectors[fault].grade)
+    return raised
+
+
+def resting(wiring: Wiring, alarms: Alarms, series: Series | None) -> Flags:
+    rests = np.zeros(len(wiring.detectors), bool)
+    if not (wiring.policy.by_channel and series and series.rounding):
+        return rests
+    at_watch = np.ones(len(rests), bool)
+    at_watch[list(alarms)] = False
+    shifts = {
+        (alarm.channels[0], wiring.grades[k], wiring.blocks[k])
+        for k, alarm in alarms.items()
+        if wiring.lasting[k]
+    }
+    for channel, grade, block in shifts:
+        slower = (wiring.grades == grade) & (wiring.blocks > block)
+        rests |= wiring.channels[:, channel] & (
+            slower | (wiring.of_errors & at_watch & (wiring.grades <= grade))
+        )
+    # A joint detector weighs each channel against the others, which a dead band in any one upsets.
+    return rests | (wiring.joint & at_watch & wiring.channels[:, series.rounding.steps > 0].any(axis=1))
+
+
+def leaving_with(evidence: Evidence, alarms: Alarms, ended: set[int]) -> set[int]:
+    """The lower alarms that are on their way out, in a channel whose higher shift has `ended`.
+
+    They clear slowly, so as not to flap near their limit. But a level that comes from far beyond is really back.
+    """
+    wiring = evidence.wiring
+    back = {
+        (alarms[k].channels[0], wiring.grades[k])
+        for k in ended
+        if wiring.lasting[k] and wiring.policy.by_channel
+    }
+    leaving = (evidence.statistics.shares() > 0) | wiring.of_errors
+    return {
+        k
+        for k, alarm in alarms.items()
+        for channel, grade in back
+        if leaving[k] and alarm.channels == [channel] and wiring.grades[k] < grade
+    }
+
+
+def by_grade(wiring: Wiring, alarms: Alarms, new: Alarms) -> dict[tuple[int, int], Alarm]:
+    """For each channel and each grade up to its highest, the alarm that speaks for it.
+
+    That is one of its highest grade: a known fault before others, and then the `new` ones in their
+    order. Without grades by channel, all belong to channel 0.
+    """
+    found: dict[tuple[int, int], Alarm] = {}
+    in_order = [k for k in dict.fromkeys([*new, *sorted(alarms)]) if k in alarms]
+    for k in sorted(in_order, key=lambda k: (-alarms[k].grade, alarms[k].fault is None)):
+        for channel in alarms[k].channels if wiring.policy.by_channel else [0]:
+            for grade in range(1, alarms[k].grade + 1):
+                found.setdefault((channel, grade), alarms[k])
+    return found
+
+
+def recover(wiring: Wiring, ended: Iterable[int], alarms: Alarms, series: Series) -> set[int]:
+    """Rid the signals of what a fault has left in them, now that these detectors have left alarm.
+
+    Returns the alarms that were raised against a baseline which is now learnt anew.
+    """
+    if not (wiring.policy.by_channel and series.rounding and wiring.artifact.filter):
+        return set()
+    kinds = {k: wiring.kind(k) for k in (*ended, *alarms)}
+
+    def read_by(detectors: Iterable[int], *wanted: str) -> Flags:
+        return np.asarray(wiring.series[[k for k in detectors if kinds[k] in wanted]].any(axis=0))
+
+    # The way back is a step, which would echo in the prediction errors.
+    series.filtering.predictor.mute(read_by(ended, "level", "deviation", "reading", "repeat"))
+    # A reading that stood still and then moves again may be one that is rounded from now on.
+    series.rounding.reconsider(read_by(ended, "repeat")[: len(wiring.artifact.channels)])
+    # A drifting baseline may have been learnt during the fault, or have followed it.
+    astray = read_by(ended, "deviation", "reading") & ~read_by(alarms, "deviation", "reading")
+    astray &= wiring.artifact.filter.drifts > 0
+    series.filtering.baseline.restart(astray)
+    return {k for k in alarms if kinds[k] == "level" and (wiring.series[k] & astray).any()}
+
+
+def next_review(wiring: Wiring, alarms: Alarms, series: Series, rests: Flags) -> float:
+    """The samples until a detector in alarm may have lost an input, or a joint one may need to rest no more."""
+    needed = wiring.needs[[k for k in alarms if wiring.needs[k].sum() > 1]].any(axis=0)
+    left = _time_left(wiring, series)[needed]
+    rounded = (rests & wiring.joint).any() and not alarms
+    return min(
+        np.where(left > 0, left, wiring.policy.dead).min(initial=math.inf),
+        wiring.policy.forget if rounded else math.inf,
+    )
+
+
+def blinded(wiring: Wiring, alarms: Alarms, series: Series) -> dict[int, int]:
+    """The detectors in alarm that must leave the verdict to others, each with the dead channel that it needs."""
+    if not (dead := _time_left(wiring, series) <= 0).any():
+        return {}
+    lacks = wiring.needs & dead
+    judged = wiring.subjects[wiring.lasting & ~lacks.any(axis=1)].any(axis=0)
+    return {
+        k: int(lacks[k].argmax())
+        for k, alarm in alarms.items()
+        if lacks[k].any() and judged[alarm.channels[0]]
+    }
+
+
+def _time_left(wiring: Wiring, series: Series) -> Array:
+    """For each channel, the readings that it may still miss before it is dead. A slow sensor may miss more."""
+    assert wiring.artifact.filter
+    missed = series.filtering.missed
+    return wiring.policy.dead * (1 + wiring.artifact.filter.usual_gap[: len(missed)]) - missed

@@ -5,6 +5,7 @@ ends.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
@@ -22,29 +23,36 @@ class Bank:
     """Read-only, so all the streams of an artifact share one. `places` are its detectors in the artifact."""
 
     def __init__(self, detectors: Sequence[Detector], first: int, center: Array, raw: bool) -> None:
-        self.detectors, self.block = detectors, detectors[0].block
-        self.places = slice(first, first + len(detectors))
-        self.increments = Increments(detectors, center, raw)
-        self.calm = Rules(detectors, self.increments, np.zeros(len(detectors), bool))
-        bound = QuietBound(self.increments.narrow, self.calm.level)
-        self.bound = bound if bound.worthwhile else None
+        self.block, self.places = detectors[0].block, slice(first, first + len(detectors))
+        self._increments, self._terms = Increments(detectors, center, raw), Rules.terms(detectors)
+        none = np.zeros(len(detectors), bool)
+        self.calm = Rules(self._terms, self._increments, none, none, np.zeros(len(none)))
+        bound = QuietBound(self._increments, self.calm.level)
+        self._bound = bound if bound.bounded.sum() >= bound.FEWEST_DETECTORS else None
 
     def cusums(self) -> Cusums:
-        return (FewCusums if self.increments.affine else Cusums)(self.calm, self.bound)
+        return (FewCusums if self._increments.affine else Cusums)(self.calm, self._bound)
+
+    def rules(self, alarmed: Flags, resting: Flags, moved: Array) -> Rules:
+        """From tables for all of the artifact's detectors."""
+        own = alarmed[self.places], resting[self.places], moved[self.places]
+        return Rules(self._terms, self._increments, *own) if any(map(np.any, own)) else self.calm
 
 
 class Banks:
     """All of an artifact's. The slow ones read only `slow_inputs`, so only those are averaged."""
 
     def __init__(self, artifact: Artifact, raw: bool) -> None:
-        slow = [detector.support() for detector in artifact.detectors if detector.block > 1]
-        used = np.flatnonzero(np.any(slow, axis=0)) if slow else np.zeros(0, np.intp)
-        self.slow_inputs = used if len(used) else np.zeros(1, np.intp)
+        slow = [detector.places for detector in artifact.detectors if detector.block > 1]
+        self.slow_inputs = np.unique(np.concatenate(slow)) if any(map(len, slow)) else np.zeros(1, np.intp)
         self.machine, self.all, first = artifact.machine, list[Bank](), 0
         for block, group in groupby(artifact.detectors, lambda detector: detector.block):
-            inputs = self.slow_inputs if block > 1 else None
-            detectors = [detector if inputs is None else detector.on(inputs) for detector in group]
-            center = artifact.center if inputs is None else artifact.center[inputs]
+            detectors, center = list(group), artifact.center
+            if block > 1:
+                detectors = [
+                    replace(d, inputs=np.searchsorted(self.slow_inputs, d.places)) for d in detectors
+                ]
+                center = center[self.slow_inputs]
             self.all.append(Bank(detectors, first, center, raw))
             first += len(detectors)
         self.level = np.concatenate([bank.calm.level for bank in self.all])
@@ -53,10 +61,10 @@ class Banks:
 class Statistics:
     """The CUSUMs of one stream. Detectors are numbered as in the artifact."""
 
-    __slots__ = ("_banks", "_means", "_slow", "fast")
+    __slots__ = ("_banks", "_fast", "_means", "_slow")
 
     def __init__(self, banks: Banks) -> None:
-        self._banks, self.fast = banks, banks.all[0].cusums()
+        self._banks, self._fast = banks, banks.all[0].cusums()
         self._slow = tuple(bank.cusums() for bank in banks.all[1:])
         self._means = None
         if self._slow and banks.machine:
@@ -66,11 +74,7 @@ class Statistics:
     @property
     def step(self) -> Any:
         """A function of one sample's signals, its number and its time, which returns the crossings."""
-        return self._step if self._means else self.fast.step
-
-    @property
-    def alarmed(self) -> Flags:
-        return np.concatenate([cusums.rules.alarmed for _, cusums in self._each()])
+        return self._step if self._means else self._fast.step
 
     def table(self) -> Array:
         """Three rows: each statistic, and the sample and the time at which its excursion began."""
@@ -79,18 +83,17 @@ class Statistics:
     def shares(self) -> Array:
         """Each statistic as a share of its threshold."""
         level = self._banks.level
-        W = np.concatenate([cusums.W for _, cusums in self._each()]) if self._slow else self.fast.W
+        W = np.concatenate([cusums.W for _, cusums in self._each()]) if self._slow else self._fast.W
         return W / np.where(level > 0, level, np.inf)
 
-    def means(self) -> list[Any] | None:
-        """The state of the block means."""
-        return self._means.state() if self._means else None
+    def state(self) -> dict[str, Any]:
+        return {"table": self.table(), "means": self._means and self._means.state()}
 
-    def restore(self, table: Array, means: list[Any] | None) -> None:
+    def restore(self, state: dict[str, Any]) -> None:
         for bank, cusums in self._each():
-            cusums.restore(table[:, bank.places])
-        if self._means and means:
-            self._means.restore(means)
+            cusums.restore(state["table"][:, bank.places])
+        if self._means:
+            self._means.restore(state["means"])
 
     def latest_means(self, block: int, inputs: int) -> Array:
         """The last means of this length, among all of the artifact's `inputs`."""
@@ -103,14 +106,13 @@ class Statistics:
         for bank, cusums in self._each():
             cusums.W[which[bank.places]] = 0.0
 
-    def set_rules(self, alarmed: Flags, resting: Flags) -> None:
+    def set_rules(self, alarmed: Flags, resting: Flags, moved: Array) -> None:
         for bank, cusums in self._each():
-            on, off = alarmed[bank.places], resting[bank.places]
-            cusums.rules = Rules(bank.detectors, bank.increments, on, off) if (on | off).any() else bank.calm
+            cusums.rules = bank.rules(alarmed, resting, moved)
 
     def scan(self, Z: Array, sample: int, times: Array, path: Array | None) -> tuple[int, Crossings]:
         """As `Cusums.scan`. With slow banks, the state is right only if it says that it took every row."""
-        rows, crossings = self.fast.scan(Z, sample + np.arange(len(Z)), times, path)
+        rows, crossings = self._fast.scan(Z, sample + np.arange(len(Z)), times, path)
         if not self._means:
             return rows, crossings
         found = self._means.run(Z[:rows].take(self._banks.slow_inputs, axis=1), sample)
@@ -128,7 +130,7 @@ class Statistics:
         return rows, crossings
 
     def _step(self, z: Array, sample: int, time: float) -> Crossings | None:
-        crossings, means = self.fast.step(z, sample, time), self._means
+        crossings, means = self._fast.step(z, sample, time), self._means
         assert means
         for k in range(means.step(z[self._banks.slow_inputs], sample)):
             if more := self._slow[k].step(means.latest[k], sample, time):
@@ -137,4 +139,4 @@ class Statistics:
         return crossings
 
     def _each(self) -> "zip[tuple[Bank, Cusums]]":
-        return zip(self._banks.all, (self.fast, *self._slow), strict=True)
+        return zip(self._banks.all, (self._fast, *self._slow), strict=True)

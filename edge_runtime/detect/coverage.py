@@ -13,6 +13,7 @@ import numpy as np
 from edge_runtime.arrays import Flags
 from edge_runtime.artifact.catalogue import TIMINGS
 from edge_runtime.detect.wiring import Wiring
+from edge_runtime.signals.series import Series
 from edge_runtime.signals.stages import SignalStages
 
 
@@ -38,42 +39,56 @@ class Cause:
         }[self.kind]
 
 
-def unwatched(wiring: Wiring, stages: SignalStages | None, dead: Iterable[str]) -> dict[str, Cause]:
-    """The cause for each channel that has detectors, none of which gets evidence."""
+def unwatched(
+    wiring: Wiring, stages: SignalStages | None, dead: Iterable[str], among: Flags | None = None
+) -> dict[str, Cause]:
+    """The cause for each channel that has detectors (`among` these), none of which gets evidence."""
     if stages and stages.paused:
         return dict.fromkeys(wiring.watched, Cause("condition"))
-    names = wiring.artifact.channels
+    names, series = wiring.artifact.channels, stages.series if stages else None
     stopped = [(Cause("dead", name), wiring.needs[:, names.index(name)]) for name in dead]
-    if stages and stages.residuals and stages.residuals.unknown.any():
-        stopped.append((Cause("unfamiliar"), _needing(wiring, stages.residuals.strange[-1])))
-        stopped.append((Cause("warming"), _needing(wiring, stages.residuals.warming)))
-    if stages and stages.rounding and stages.rounding.active:
-        stopped += [(Cause("rounding"), wiring.subjects[:, j]) for j in stages.rounding.doubtful]
+    if series:
+        stopped += _doubted(wiring, series).items()
+    if series and series.rounding and series.rounding.active:
+        stopped += [(Cause("rounding"), wiring.subjects[:, j]) for j in series.rounding.doubtful()]
     if not stopped:
         return {}
-    judged = wiring.subjects[~np.any([detectors for _, detectors in stopped], axis=0)].any(axis=0)
+    subjects = wiring.subjects if among is None else wiring.subjects & among[:, None]
+    judged = subjects[~np.any([detectors for _, detectors in stopped], axis=0)].any(axis=0)
     causes = {}
-    for j in np.flatnonzero(wiring.subjects.any(axis=0) & ~judged).tolist():
-        found = [cause for cause, detectors in stopped if wiring.subjects[detectors, j].any()]
+    for j in np.flatnonzero(subjects.any(axis=0) & ~judged).tolist():
+        found = [cause for cause, detectors in stopped if subjects[detectors, j].any()]
         causes[names[j]] = own if (own := Cause("dead", names[j])) in found else found[0]
     return causes
 
 
-def all_unfamiliar(wiring: Wiring, stages: SignalStages) -> bool:
-    """Whether unfamiliar conditions stop every detector."""
-    strange = stages.residuals.strange[-1] if stages.residuals else np.zeros(1, bool)
-    return bool(strange.any() and _needing(wiring, strange).all())
+def paused(wiring: Wiring, stages: SignalStages) -> bool:
+    """Whether the condition, or unfamiliar conditions, stop every detector."""
+    stopped = _doubted(wiring, stages.series) if stages.series else {}
+    return stages.paused or bool(np.all(stopped.get(Cause("unfamiliar"), False)))
 
 
-def _needing(wiring: Wiring, variables: Flags) -> Flags:
-    """The detectors that need one of these variables of the regression."""
+def _doubted(wiring: Wiring, series: Series) -> dict[Cause, Flags]:
+    """The detectors that doubt about the causes stops. It does so only in format 2, which cannot widen sets."""
     machine = wiring.artifact.machine
-    assert machine and machine.regression
-    size = len(machine.turn)
-    columns = np.asarray(machine.needs[variables].any(axis=0))
-    series = columns[size:] | machine.mixing[np.tile(columns[:size], 2)].any(axis=0)
-    stopped = np.asarray(wiring.series[:, series].any(axis=1))
-    if machine.switches and variables[1 : 1 + len(machine.regression.causes)].any():
-        first = len(wiring.signals) - len(TIMINGS) * len(machine.switches)
-        stopped |= [bool((support >= first).any()) for support in wiring.supports]
+    model = machine.regression if machine else None
+    if not (
+        machine and model and model.widening is None and series.residuals and series.residuals.doubts.any()
+    ):
+        return {}
+    doubts, size = series.residuals.doubts, len(machine.turn)
+    averages = np.arange(len(machine.needs))[len(machine.needs) - len(model.rates) :]
+    doubted = {
+        Cause("unfamiliar"): model.compared[: None if doubts[0] else 0],
+        Cause("warming"): averages[doubts[1:] > 0],
+    }
+    stopped = {}
+    for cause, variables in doubted.items():
+        columns = np.asarray(machine.needs[variables].any(axis=0))
+        blind = columns[size:] | machine.mixing[np.tile(columns[:size], 2)].any(axis=0)
+        timed = cause.kind == "unfamiliar" and bool(doubts[0])
+        kinds = [wiring.kind(k) for k in range(len(wiring.detectors))]
+        stopped[cause] = (wiring.series[:, blind].any(axis=1) & ~np.isin(kinds, "reading")) | (
+            timed & np.isin(kinds, TIMINGS)
+        )
     return stopped

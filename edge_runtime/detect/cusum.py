@@ -16,49 +16,49 @@ from typing import Any
 import numpy as np
 from numpy import fmax, maximum, minimum, putmask
 
-from edge_runtime.arrays import Array, Flags
+from edge_runtime.arrays import Array, Flags, Indices
 from edge_runtime.artifact.model import Detector
-from edge_runtime.detect.increments import Columns, Increments
+from edge_runtime.detect.increments import Increments
 from edge_runtime.detect.quiet_bound import QuietBound
 
 Crossings = list[tuple[int, float]]  # each detector that reached its level, and its T
-
-_ALL = slice(None)
 
 # `FewCusums` tries its dot product first and looks at the readings only if the result is odd.
 warnings.filterwarnings("ignore", ".* encountered in dot", RuntimeWarning, __name__)
 
 
 class Rules:
-    """Sign, bias, cap and level of each detector, for one choice of which are in alarm and which rest."""
+    """Sign, bias, cap and level of each detector, for one choice of which are in alarm and which rest.
+
+    `moved` is what a reset takes off each detector's increment.
+    """
 
     def __init__(
-        self,
-        detectors: Sequence[Detector],
-        increments: Increments,
-        alarmed: Flags,
-        resting: Flags | None = None,
+        self, terms: Array, increments: Increments, alarmed: Flags, resting: Flags, moved: Array
     ) -> None:
-        resting = np.zeros(len(alarmed), bool) if resting is None else resting
-        self.alarmed, self.increments = alarmed, increments
-        self.unusual = bool(alarmed.any() or resting.any())  # else every sign is 1 and every bias 0
-        rows = [_rule(*each) for each in zip(detectors, alarmed.tolist(), resting.tolist(), strict=True)]
-        self.sign, self.bias, self.cap, self.level = np.array(rows).T.copy()
+        raising, clearing = terms
+        self.sign, self.bias, self.cap, self.level = np.where(alarmed, clearing, raising)
+        self.bias += self.sign * moved
+        self.sign[resting], self.bias[resting] = 0.0, 1.0  # so that W stays at zero
+        self.increments, self.ordinary = increments, ~alarmed & (moved == 0)
+        self.unusual = bool(resting.any() or not self.ordinary.all())  # else every sign is 1 and every bias 0
         self.easy = minimum(self.cap, self.level)  # a T below this was neither capped nor a crossing
-        self.zeros, self.all_below = np.zeros(len(rows)), b"\1" * len(rows)
+        self.zeros, self.all_below = np.zeros(len(alarmed)), b"\1" * len(alarmed)
         # For `FewCusums`: all that one detector needs, with the places of its W and its start.
+        rows = zip(
+            increments.affine, self.sign, self.bias, self.cap.tolist(), self.level.tolist(), strict=False
+        )
         self.few = [
-            (k, len(rows) + 2 * k, (sign * h).dot, sign * offset - bias, cap, level)
-            for k, ((h, offset), (sign, bias, cap, level)) in enumerate(
-                zip(increments.affine, rows, strict=False)
-            )
+            (k, len(alarmed) + 2 * k, (sign * h).dot, float(sign * offset - bias), cap, level)
+            for k, ((h, offset), sign, bias, cap, level) in enumerate(rows)
         ]
 
-
-def _rule(detector: Detector, alarmed: bool, resting: bool) -> tuple[float, float, float, float]:
-    if alarmed:
-        return -1.0, detector.hysteresis, detector.clear_cap or math.inf, detector.clear
-    return 0.0 if resting else 1.0, float(resting), detector.cap or math.inf, detector.b
+    @staticmethod
+    def terms(detectors: Sequence[Detector]) -> Array:
+        """For raising and for clearing, a row each of signs, biases, caps and levels."""
+        raising = [(1.0, 0.0, each.cap or math.inf, each.b) for each in detectors]
+        clearing = [(-1.0, each.hysteresis, each.clear_cap or math.inf, each.clear) for each in detectors]
+        return np.array([raising, clearing]).transpose(0, 2, 1).copy()
 
 
 class Cusums:
@@ -94,7 +94,7 @@ class Cusums:
             fmax(total, rules.zeros, W)
             return None
         total = minimum(g, rules.cap) + W
-        np.copyto(W, maximum(total, 0.0), where=total == total)
+        putmask(W, total == total, maximum(total, rules.zeros))
         return [(k, total.item(k)) for k in (total >= rules.level).nonzero()[0].tolist()]
 
     def scan(self, X: Array, samples: np.ndarray, times: Array, path: Array | None) -> tuple[int, Crossings]:
@@ -103,16 +103,18 @@ class Cusums:
         Detectors that `QuietBound` proves quiet skip most of the rows. `path`, if given,
         receives each row's greatest W ÷ level.
         """
-        Z = self.rules.increments.centered(X)
-        head = self._bound.head(len(Z)) if self._bound and path is None else 0
-        if not (self._bound and head):
-            return self._walk(_ALL, Z, samples, times, path)
-        before = self._values.copy()
-        quiet = self._bound.quiet(Z, self.W) & ~self.rules.alarmed
-        rows, crossings = self._walk(np.flatnonzero(~quiet), Z[:head], samples, times)
+        Z, bound = self.rules.increments.centered(X), self._bound
+        if not bound or len(Z) < bound.FEWEST_ROWS:
+            return self._walk(np.arange(len(self.W)), Z, samples, times, path)
+        awake = ~(bound.asleep(Z, self.W) & self.rules.ordinary)
+        if path is not None:
+            return self._walk(np.flatnonzero(awake), Z, samples, times, path)
+        before, head = self._values.copy(), bound.head(len(Z))
+        quiet = bound.quiet(Z, self.W, awake & self.rules.ordinary)
+        rows, crossings = self._walk(np.flatnonzero(awake & ~quiet), Z[:head], samples, times)
         if not crossings:
             self.W[quiet] = 0.0
-            rows, crossings = self._walk(_ALL, Z[head:], samples[head:], times[head:])
+            rows, crossings = self._walk(np.flatnonzero(awake), Z[head:], samples[head:], times[head:])
             rows += head
         if rows == len(Z):
             return rows, crossings
@@ -120,10 +122,12 @@ class Cusums:
         return self.scan(X[:rows], samples, times, None)
 
     def _walk(
-        self, some: Columns, Z: Array, samples: np.ndarray, times: Array, path: Array | None = None
+        self, some: Indices, Z: Array, samples: np.ndarray, times: Array, path: Array | None = None
     ) -> tuple[int, Crossings]:
         rules, level = self.rules, self.rules.level[some]
-        if not len(level):
+        if not len(some):
+            if path is not None:
+                path[:] = 0.0
             return len(Z), []
         g = rules.increments.of(Z, some)
         if rules.unusual:
@@ -137,13 +141,13 @@ class Cusums:
         rows = first + 1 if crossed[first].any() else len(g)
         if path is not None:
             path[:rows] = (W[1 : rows + 1] / np.where(level > 0, level, np.inf)).max(axis=1)
-        places, fresh = np.arange(len(self.W))[some], W[rows - 1 :: -1] == 0.0
+        fresh = W[rows - 1 :: -1] == 0.0
         began = fresh.any(axis=0)
         latest = rows - 1 - fresh.argmax(axis=0)[began]
         self.W[some] = fmax(W[rows], total[rows - 1])
-        self._began.real[places[began]], self._began.imag[places[began]] = samples[latest], times[latest]
+        self._began.real[some[began]], self._began.imag[some[began]] = samples[latest], times[latest]
         last = crossed[rows - 1]
-        return rows, list(zip(places[last].tolist(), total[rows - 1, last].tolist(), strict=True))
+        return rows, list(zip(some[last].tolist(), total[rows - 1, last].tolist(), strict=True))
 
 
 class FewCusums(Cusums):

@@ -5,12 +5,13 @@ import json
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from edge_runtime.artifact.model import Severity
 from edge_runtime.times import rfc3339
 
 
 @dataclass(frozen=True, slots=True)
 class Event:
-    """Times are epoch seconds. `cleared` repeats the change, channels and onset of its `raised`."""
+    """Times are epoch seconds. `cleared` repeats the change, channels, onset and severity of its `raised`."""
 
     event: Literal["raised", "cleared"]
     change: str
@@ -24,10 +25,19 @@ class Event:
     reason: str | None = None
     summary: str = ""  # one sentence for a person
     readings: dict[str, dict[str, float | None]] = field(default_factory=dict)  # "value" and "expected"
-    superseded: bool = False  # a `cleared` that makes way for a new cause, which the next sample raises
+    superseded: bool = False  # a `cleared` that makes way for news, which the next sample raises
+    severity: Severity = "major"
+    grades: dict[str, int] = field(
+        default_factory=dict
+    )  # of each channel in alarm: 1 is minor, more is major
 
-    def payload(self, device: str, stream: str, artifact: str, salt: str = "") -> dict[str, Any]:
-        """The alarm message. Its id follows from its content and `salt`, which tells runs apart."""
+    def payload(
+        self, device: str, stream: str, artifact: str, salt: str = "", follows: str | None = None
+    ) -> dict[str, Any]:
+        """The alarm message. Its id follows from its content and `salt`, which tells runs apart.
+
+        `follows` is the id of the `raised` that this one supersedes.
+        """
         fields = {
             "event": self.event,
             "device": device,
@@ -46,5 +56,10 @@ class Event:
             fields["reason"] = self.reason
         # The explanation is no part of the id, so an event that is sent again after an upgrade keeps its own.
         identity = hashlib.sha256(json.dumps([salt, fields]).encode()).hexdigest()[:24]
-        explanation = {"summary": self.summary or self.change, "readings": self.readings}
-        return {"id": identity, **fields, **explanation} | ({"superseded": True} if self.superseded else {})
+        fields |= {"summary": self.summary or self.change, "readings": self.readings}
+        fields |= {"severity": self.severity, "grades": self.grades}
+        if self.superseded:
+            fields["superseded"] = True
+        if follows:
+            fields["follows"] = follows
+        return {"id": identity, **fields}

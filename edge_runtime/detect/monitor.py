@@ -1,13 +1,12 @@
 """Samples in, events out. No I/O and no clock: time is an argument.
 
 Nearly every sample is quiet, so this module only moves samples through the signals and the statistics as
-fast as it can. When a detector crosses, `incidents` decides what that means.
+fast as it can. When a detector crosses, or a wait is over, `incidents` decides what that means.
 """
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from struct import Struct
 from struct import error as StructError
 from typing import Any, Literal
 from weakref import WeakKeyDictionary
@@ -21,9 +20,10 @@ from edge_runtime.artifact.model import Artifact
 from edge_runtime.detect import coverage, snapshots
 from edge_runtime.detect.cusum import Crossings
 from edge_runtime.detect.events import Event
-from edge_runtime.detect.expectations import expected
+from edge_runtime.detect.evidence import expected
 from edge_runtime.detect.incidents import Incidents, Shared
 from edge_runtime.errors import CusumError
+from edge_runtime.signals.stages import Notes
 
 _FLOAT = np.dtype(float)
 _EPOCH = np.datetime64(0, "s")
@@ -31,16 +31,7 @@ _FIRST_BATCH = 64  # rows; batches grow while nothing crosses
 _BATCH_VALUES = 1 << 18  # keeps a batch's arrays in the processor's cache
 
 
-class _Shared(Shared):
-    def __init__(self, artifact: Artifact) -> None:
-        super().__init__(artifact)
-        self.width = len(artifact.channels)
-        self.shape, self.pack = (self.width,), Struct(f"{self.width}d").pack
-        widest = max(len(artifact.center), len(self.banks.all[0].detectors))
-        self.most_rows = max(_BATCH_VALUES // widest, _FIRST_BATCH)
-
-
-_shared: WeakKeyDictionary[Artifact, _Shared] = WeakKeyDictionary()
+_shared: WeakKeyDictionary[Artifact, Shared] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,31 +68,18 @@ class Monitor(Incidents):
     cleared 7 Back to normal: flow is 32, where 32 is expected
     """
 
-    _shared: _Shared
-
     def __init__(self, artifact: Artifact, restart: bool = False) -> None:
         super().__init__(
-            artifact, _shared.get(artifact) or _shared.setdefault(artifact, _Shared(artifact)), restart
+            artifact, _shared.get(artifact) or _shared.setdefault(artifact, Shared(artifact)), restart
         )
         self._scratch: tuple[memoryview, Array] | None = None
 
     @property
     def state(self) -> Literal["ok", "alarm", "paused"]:
-        """`paused` if the artifact's condition, or unfamiliar conditions, stop every detector."""
+        """`paused` if the artifact's condition stops every detector, or in format 2 unfamiliar conditions."""
         if self._incident:
             return "alarm"
-        stages = self._stages
-        return (
-            "paused"
-            if stages and (stages.paused or coverage.all_unfamiliar(self._shared.wiring, stages))
-            else "ok"
-        )
-
-    @property
-    def alarmed(self) -> list[str]:
-        """The names of the detectors in alarm."""
-        alarmed = np.flatnonzero(self._statistics.alarmed) if self._incident else ()
-        return list(dict.fromkeys(self.artifact.detectors[k].name for k in alarmed))
+        return "paused" if self._stages and coverage.paused(self._shared.wiring, self._stages) else "ok"
 
     @property
     def nearness(self) -> float:
@@ -113,9 +91,22 @@ class Monitor(Incidents):
         """The channels that have a detector."""
         return self._shared.wiring.watched
 
+    @property
+    def unfamiliar(self) -> bool:
+        """Whether the given values are unlike any in the recording."""
+        return bool(self._stages and not self._stages.paused and self._series and self._series.unfamiliar)
+
     def unwatched(self, dead: Iterable[str] = ()) -> dict[str, coverage.Cause]:
         """The channels that no detector can judge now, given those that bring no usable readings."""
         return coverage.unwatched(self._shared.wiring, self._stages, dead)
+
+    def coarse(self, dead: Iterable[str] = ()) -> dict[str, coverage.Cause]:
+        """As `unwatched`, and also the channels whose level only their plain limits can judge now."""
+        return coverage.unwatched(self._shared.wiring, self._stages, dead, self._shared.wiring.fine)
+
+    def expected(self) -> Array:
+        """What each channel was expected to read at the latest sample; NaN where that is not known."""
+        return self._evidence().expected(self._shared.wiring.telling)
 
     def update(self, x: Any, time: float | None = None) -> Event | None:
         """Take one sample, and return the event that it causes, if any.
@@ -138,12 +129,7 @@ class Monitor(Incidents):
         self.samples = sample = self.samples + 1
         self._recent[sample % shared.depth] = x.tobytes()
         crossings = self._step(x, sample, now)
-        if self._causes is None:
-            return self._decide(crossings, now) if crossings else None
-        self._causes.scan(x[None])
-        return (
-            self._decide(crossings or [], now) if crossings or self._causes.worse or self.superseded else None
-        )
+        return self._decide(crossings or [], now) if crossings or sample >= self._due else None
 
     def update_many(self, X: ArrayLike, times: ArrayLike | None = None) -> list[Event]:
         """Take a sample per row of `X`, with one of `times` for each. The events are those of `update`."""
@@ -162,11 +148,11 @@ class Monitor(Incidents):
 
     def snapshot(self) -> bytes:
         """Everything that `restore` needs to go on as if unbroken."""
-        return snapshots.pack(self.artifact, *self._state())
+        return snapshots.pack(self.artifact, self._state())
 
     def restore(self, snapshot: bytes) -> None:
         """Go on from a snapshot. One that is corrupt, or of another artifact, raises CusumError."""
-        self._restore(*snapshots.unpack(self.artifact, snapshot))
+        self._restore(snapshots.unpack(self.artifact, self._shared.wiring, snapshot))
 
     def _make_scratch(self) -> tuple[memoryview, Array]:
         """A list becomes an array fastest by way of these two. They take 1 kB, so they wait for a list."""
@@ -194,43 +180,35 @@ class Monitor(Incidents):
         if stamps.shape != (len(X),):
             raise CusumError(f"There are {len(X)} samples but {stamps.size} times. Give one time per row.")
         events, done, size = [], 0, _FIRST_BATCH
+        most = max(_BATCH_VALUES // self._shared.widest, _FIRST_BATCH)
         while done < len(X):
-            batch = slice(done, done + (1 if self.superseded else size))
+            batch = slice(done, done + int(min(size, max(self._due - self.samples, 1))))
             rows, crossings = self._scan(X[batch], stamps[batch], trace and trace.rows(batch))
             done += rows
-            news = crossings or (self._causes and (self._causes.worse or self.superseded))
-            size = min(max(2 * rows, _FIRST_BATCH) if news else 4 * size, self._shared.most_rows)
-            if news and (event := self._decide(crossings, float(stamps[done - 1]))):
-                events.append(event)
-            if news and trace:
-                trace.nearness[done - 1] = 1.0 if self._restart else self.nearness
+            size = min(max(2 * rows, _FIRST_BATCH) if crossings else 4 * size, most)
+            if crossings or self.samples >= self._due:
+                events += filter(None, [self._decide(crossings, float(stamps[done - 1]))])
+                if trace:
+                    trace.nearness[done - 1] = 1.0 if self._restart and crossings else self.nearness
         return events
 
     def _scan(self, X: Array, times: Array, trace: Trace | None) -> tuple[int, Crossings]:
-        """Take rows until something needs a decision, after which the rules and the baselines may differ."""
-        stages, statistics, causes = self._stages, self._statistics, self._causes
-        before = stages and (
-            stages.state(),
-            statistics.table(),
-            statistics.means(),
-            causes and causes.state(),
-        )
-        notes: list[tuple[Array, Flags]] | None = [] if trace else None
+        """Take rows until a detector crosses, after which the rules and the baselines may differ."""
+        stages, statistics = self._stages, self._statistics
+        before = stages and (stages.state(), statistics.state())
+        notes: Notes | None = [] if trace else None
         Z = stages.run(X, times, notes) if stages else X
         rows, crossings = statistics.scan(Z, self.samples + 1, times, trace.nearness if trace else None)
-        rows = causes.scan(Z[:rows]) if causes else rows
         if stages and before and rows < len(X):  # they have run ahead, so go back and stop at that row
             stages.restore(before[0])
-            statistics.restore(before[1], before[2])
-            if causes and before[3]:
-                causes.restore(before[3])
+            statistics.restore(before[1])
             return self._scan(X[:rows], times[:rows], trace and trace.rows(slice(rows)))
         if trace:
             spread: Any = 1.0
             if notes:
                 spread, trace.unfamiliar[:] = map(np.concatenate, zip(*notes, strict=True))
-            readings = stages.cleaned(X) if stages else X
-            trace.expected[:] = expected(self.artifact, self._shared.telling, tame(readings), Z, spread)
+            wiring, readings = self._shared.wiring, tame(stages.cleaned(X) if stages else X)
+            trace.expected[:] = expected(wiring, wiring.telling, readings, Z, spread)
             if self._incident:
                 trace.nearness[:rows] = 1.0
         self._remember(Z[:rows], self.samples + rows)

@@ -1,7 +1,6 @@
 """A monitor's state as bytes: a checksum, then msgpack that names the version and the artifact."""
 
 import zlib
-from dataclasses import asdict
 from typing import Any
 
 import msgpack
@@ -9,32 +8,31 @@ import numpy as np
 
 from edge_runtime.artifact.file import fingerprint
 from edge_runtime.artifact.model import Artifact
-from edge_runtime.detect.events import Event
+from edge_runtime.detect.old_snapshots import migrated
+from edge_runtime.detect.wiring import Wiring
 from edge_runtime.errors import CusumError
 
-VERSION = 2  # adds the state of format 2's signals, and the explanation of an open incident
+VERSION = 3  # names each part of the state, and has grades
 
 _TYPES = {1: np.dtype("<f8"), 2: np.dtype(bool)}  # by msgpack extension code
 
 
-def pack(artifact: Artifact, state: dict[str, Any], incident: Event | None) -> bytes:
-    body = msgpack.packb(
-        [VERSION, fingerprint(artifact), state, incident and asdict(incident)], default=_pack_array
-    )
+def pack(artifact: Artifact, state: dict[str, Any]) -> bytes:
+    body = msgpack.packb([VERSION, fingerprint(artifact), state], default=_pack_array)
     return bytes(_checksum(body) + body)
 
 
-def unpack(artifact: Artifact, snapshot: bytes) -> tuple[dict[str, Any], Event | None]:
+def unpack(artifact: Artifact, wiring: Wiring, snapshot: bytes) -> dict[str, Any]:
     body = snapshot[4:]
     if not body or snapshot[:4] != _checksum(body):
         raise CusumError("The stored state is corrupt: its checksum does not match.")
-    version, *content = msgpack.unpackb(body, ext_hook=_unpack_array)
+    version, *content = msgpack.unpackb(body, ext_hook=_unpack_array, strict_map_key=False)
     if version > VERSION:
         raise CusumError(f"The stored state has version {version}, from a newer robust-cusum.")
-    owner, state, incident = content
+    owner, state, *incident = content
     if owner != fingerprint(artifact):
         raise CusumError(f"The stored state is of another artifact ({owner}, not {fingerprint(artifact)}).")
-    return state, incident and Event(**incident)
+    return state if version == VERSION else migrated(wiring, state, *incident)
 
 
 def _checksum(body: bytes) -> bytes:

@@ -28,14 +28,17 @@ class Reports:
         self.announced: set[str] = set()  # to Home Assistant, on this connection
         self._salt = os.urandom(8).hex()
 
-    def event(self, stream: str, artifact: str, event: Event) -> Payload:
-        """Store, send and log an `event` of a `stream` under an `artifact`. Gives its payload."""
+    def event(self, stream: str, artifact: str, event: Event, follows: str | None = None) -> Payload:
+        """Store, send and log an `event` of a `stream` under an `artifact`. Gives its payload.
+
+        `follows` is the id of the `raised` that it supersedes.
+        """
         topics = self.config.topics
-        payload = event.payload(topics.device, stream, artifact, self._salt)
+        payload = event.payload(topics.device, stream, artifact, self._salt, follows)
         self._publisher.send(topics.alarm(stream), payload)
         self._notices.counters["events"] += 1
         reason = f" ({event.reason})" if event.reason else " (superseded)" if event.superseded else ""
-        summary = f": {event.summary}" if event.summary and event.event == "raised" else ""
+        summary = f", {event.severity}: {event.summary}" if event.summary and event.event == "raised" else ""
         self._notices.say(
             "events", f"{stream}: {event.change} {event.event} at sample {event.sample}{reason}{summary}", 20
         )

@@ -10,7 +10,7 @@ from pathlib import Path
 from edge_runtime.host.notices import Notices
 
 FILE_NAME = "state.db"
-VERSION = 2  # the rows of version 1 only lack some fields, so they are read as they are
+VERSION = 3  # the rows of older versions only lack some fields, so they are read as they are
 
 Content = Callable[[], bytes]  # called when the row is written, so that waiting rows take no room
 

@@ -19,8 +19,8 @@ _REASONS = {
 class Stored:
     """All that a stream needs to go on after a restart, and to close its incident if its artifact is gone.
 
-    `detection` and `assembly` are the snapshots of its Monitor and its Assembler. A store of version 1
-    lacks the fields that have defaults.
+    `detection` and `assembly` are the snapshots of its Monitor and its Assembler. A store of an older version
+    lacks some of the fields that have defaults.
     """
 
     monitor: str
@@ -37,6 +37,7 @@ class Stored:
     dead: list[int] = field(default_factory=list)
     units: list[tuple[int, str]] = field(default_factory=list)
     unfamiliar_since: float | None = None
+    offsets: dict[str, Any] | None = None  # what the last reset learnt, which outlives the artifact
 
     def pack(self) -> bytes:
         """The content of the row."""
@@ -63,4 +64,5 @@ def closing(raised: Event, sample: int, reason: str) -> Event:
         reason=reason,
         summary=f"{raised.change} is closed, since {_REASONS[reason]}",
         readings={channel: {"value": None, "expected": None} for channel in raised.channels},
+        grades={},
     )

@@ -177,6 +177,7 @@ class Stream(Intake):
     def describe(self) -> dict[str, Any]:
         """The state's payload in docs/topics.md, but for the device's name."""
         state, incident = self.state, self._incident
+        current = incident and (self.monitor.current() or incident)
         return {
             "state": state,
             "stream": self.name,
@@ -184,6 +185,9 @@ class Stream(Intake):
             "detectors": self.detectors,
             "summary": incident and (incident.summary or incident.change),
             "readings": incident.readings if incident else {},
+            "severity": incident and incident.severity,
+            "current": current
+            and {"summary": current.summary or current.change, "readings": current.readings},
             "nearness": 1.0 if incident else round(self.monitor.nearness, 3),
             "samples": self.monitor.samples,
             "time": rfc3339(self._time),
@@ -225,6 +229,7 @@ class Stream(Intake):
             list(members(self._dropouts.dead)),
             list(self.units.items()),
             self._unfamiliar_since,
+            self.monitor.offsets(),
         )
 
     def pack(self) -> bytes:

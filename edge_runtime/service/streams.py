@@ -55,7 +55,7 @@ class Streams:
             old, new = stream.plan, self.plans.get(stream.feed.name)
             if new and (new.wiring, new.fingerprint) == (old.wiring, old.fingerprint):
                 stream.rebind(new, self._shares)
-                stream.silence.excuse(time.monotonic(), new.feed)
+                stream.silence.excuse(stream.silence.heard, new.feed)  # its timeout may be another now
             else:
                 self._discard(stream)
                 if stream.saved or not stream.blank:
@@ -173,6 +173,7 @@ class Streams:
 
     def _start_afresh(self, name: str, plan: Plan, stored: Stored) -> None:
         stream = self._add(name, plan)
+        stream.monitor.inherit(stored.offsets)
         stream.inherit(stored)
         self._save(stream)
         self._reports.show(stream, at_once=True)
@@ -225,8 +226,10 @@ class Streams:
 
     def _on_event(self, stream: Stream, event: Event) -> None:
         """The event and the state that it leads to reach the disk in one transaction."""
-        payload = self._reports.event(stream.name, stream.plan.artifact.name, event)
-        stream.raised = payload if event.event == "raised" else None
+        follows = stream.raised["id"] if stream.raised and event.event == "raised" else None
+        payload = self._reports.event(stream.name, stream.plan.artifact.name, event, follows)
+        if not event.superseded:  # else its successor comes at once
+            stream.raised = payload if event.event == "raised" else None
         self._sharing.close(stream.name)
         self._save(stream)
         self._reports.show(stream)

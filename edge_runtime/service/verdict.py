@@ -4,13 +4,13 @@
 | --- | --- |
 | `alarm` | An incident is open, and some detector gets evidence |
 | `ok` | No incident, and some detector gets evidence |
-| `paused` | No detector gets evidence, because `when` is not met or the conditions are unfamiliar |
+| `paused` | No detector gets evidence, because `when` is not met; in format 2 also in unfamiliar conditions |
 | `stale` | No detector gets evidence, for any other reason |
 
 The service knows which channels bring readings. The Monitor knows what its detectors can make of them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -24,6 +24,9 @@ _ROUTINE = {"condition", "warming"}  # causes that a healthy machine has every d
 _APART = (
     "the channels that its detectors need never come in one sample. If their topics have different clocks, "
     "set time_field = false; if different rates, set period or hold"
+)
+_UNFAMILIAR = (
+    "The conditions are unlike any in the recording, so only large changes are found in what depends on them."
 )
 
 
@@ -47,7 +50,7 @@ def of_samples(monitor: Monitor, feed: Feed, dropouts: Dropouts, too_slow: bool)
     """The verdict on a stream that has samples. If they are `too_slow`, each one follows a gap."""
     dead = _names(feed, dropouts.dead)
     causes = monitor.unwatched(dead)
-    if not (causes or dead or dropouts.apart):
+    if not (causes or dead or dropouts.apart or monitor.unfamiliar):
         return WATCHED
     # A dead switch leaves the condition as it last was, which is not the same as knowing that it is unmet.
     condition = monitor.artifact.condition
@@ -59,19 +62,26 @@ def of_samples(monitor: Monitor, feed: Feed, dropouts: Dropouts, too_slow: bool)
     for name, cause in causes.items():
         if name not in dead:
             groups.setdefault((cause.text, kinds[name] in _ROUTINE), []).append(name)
-    if apart := sorted(_never_judged(monitor, feed, dropouts) - causes.keys()):
+    if apart := sorted(_never_judged(monitor.unwatched, feed, dropouts) - causes.keys()):
         groups[_APART, False] = apart
         kinds |= dict.fromkeys(apart, "dead")
     for (text, routine), names in groups.items():
         verb = "is" if len(names) == 1 else "are"
         (remarks if routine else troubles).append(f"{_listed(names)} {verb} not watched now: {text}.")
+    if gross := sorted(
+        (monitor.coarse(dead).keys() | _never_judged(monitor.coarse, feed, dropouts)) - kinds.keys()
+    ):
+        cause = "what it is judged against has no readings" if dead else _APART
+        troubles.append(f"Only gross faults are found in {_listed(gross)} now: {cause}.")
     found = set(kinds.values())
+    if monitor.unfamiliar and "unfamiliar" not in found:
+        troubles.append(_UNFAMILIAR)
     blind: Literal["stale", "paused"] | None = None
     # A history that fills is on its way to evidence, unless each sample empties it again.
     if len(kinds) >= len(monitor.watched) and ("warming" not in found or too_slow):
         blind = "paused" if found & _BY_DESIGN else "stale"
     unwatched = tuple(name for name in feed.channels if name in kinds)
-    return Verdict(blind, unwatched, tuple(troubles), tuple(remarks), "unfamiliar" in found)
+    return Verdict(blind, unwatched, tuple(troubles), tuple(remarks), monitor.unfamiliar)
 
 
 def of_silence(
@@ -90,13 +100,15 @@ def of_silence(
     return Verdict("stale", monitor.watched, (*_on_dead(feed, dropouts, absent), text))
 
 
-def _never_judged(monitor: Monitor, feed: Feed, dropouts: Dropouts) -> set[str]:
-    """Live channels that none of the recent samples let a detector judge, as when two never come together."""
+def _never_judged(
+    unjudged: Callable[[list[str]], Mapping[str, object]], feed: Feed, dropouts: Dropouts
+) -> set[str]:
+    """Live channels that were `unjudged` in each of the recent samples, as when two never come together."""
     if not dropouts.apart or not dropouts.missing & ~dropouts.dead:
         return set()
-    names = set(monitor.watched)
+    names = set(feed.channels)
     for missing in dropouts.patterns:
-        names &= monitor.unwatched(_names(feed, missing | dropouts.dead)).keys()
+        names &= unjudged(_names(feed, missing | dropouts.dead)).keys()
         if not names:
             break
     return names

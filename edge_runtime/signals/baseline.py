@@ -1,136 +1,104 @@
-"""The slow baseline of each series of one stream: an exponential moving average that outliers cannot drag.
+"""The slow baseline of each series of one stream: a clipped exponentially weighted moving average (EWMA).
 
-It takes up drift that is too slow to call a change. It stands still during an incident, or it would absorb
-the fault, and it moves only once in a block of samples, which makes it nearly free.
+It takes up drift that is too slow to call a change, and the clip keeps outliers from dragging it. It stands
+still during an alarm, or it would absorb the fault. It moves only once in a block of samples, which makes it
+nearly free.
 """
 
-from functools import lru_cache
-from typing import Any
-
 import numpy as np
-from numpy import fmax, fmin
-from numpy.typing import NDArray
+from numpy import maximum, minimum
 
-from edge_runtime.arrays import Array, sum_of_squares
+from edge_runtime.arrays import Array, Flags, sum_of_squares
 from edge_runtime.artifact.filter import Filter
+from edge_runtime.signals.stateful import Stateful
 
 BLOCK = 16
-_SEED = 5  # a new baseline is a block's median until it has seen this many readings
-_FORGET = 0.25  # a drifting baseline is learnt again after an absence of this share of its time constant
+
 _SUM = np.ones(BLOCK).dot
 
 
-class Baseline:
-    """`trusted` is the baseline, or NaN while it is still being learnt."""
+class Baseline(Stateful):
+    """`trusted` is the baseline, or NaN while it is still being learnt.
 
-    __slots__ = (
-        "_absent",
-        "_block",
-        "_filter",
-        "_held",
-        "_phase",
-        "_reach",
-        "_seen",
-        "_settled",
-        "_value",
-        "trusted",
-    )
+    One that is learnt anew starts as a block's median, until it has seen `seed` readings, and goes on as a
+    running mean. A drifting one is learnt anew after an absence of `patience` times its time constant.
+    """
 
-    def __init__(self, filter: Filter) -> None:
+    STATE = ("value", "seen", "absent", "block", "filled")
+
+    def __init__(self, filter: Filter, seed: int = 5, patience: float = 0.25) -> None:
         size = len(filter.origin)
-        self._filter = filter
-        self._block, self._phase = np.zeros((BLOCK, size)), 0
-        self._absent = np.zeros(size)
-        self._seen = np.full(size, np.inf)  # readings learnt from; infinite once the usual rate applies
-        self._value = np.zeros(size)
+        self._filter, self._seed, self._patience = filter, seed, patience
+        self.value = np.zeros(size)
+        self.seen = np.full(size, np.inf)  # the readings learnt from; infinite once the usual rate applies
+        self.absent = np.zeros(size)  # the samples since the last reading
+        self.moves = bool(filter.rate.any())
+        self.block, self.filled = np.zeros((BLOCK * self.moves, size)), 0  # the values that wait
         self.hold(np.zeros(size, bool))
-        self.relearn(filter.drifts > 0)
+        self.restart(np.ones(size, bool))
 
-    def state(self) -> list[Any]:
-        return [self._block[: self._phase].copy(), np.array([self._absent, self._seen, self._value])]
-
-    def restore(self, state: list[Any]) -> None:
-        self._phase = len(state[0])
-        self._block[: self._phase] = state[0]
-        self._absent, self._seen, self._value = state[1].copy()
+    def restore(self, state: dict) -> None:
+        super().restore(state)
         self._review()
 
-    def hold(self, channels: NDArray[np.bool_]) -> None:
+    def hold(self, series: Flags) -> None:
         """These baselines stand still, and the others move."""
-        self._held, self._reach = channels, _reaches(self._filter, channels.tobytes())
+        self._held, self._reach = series, np.where(series, 0.0, self._filter.reach)
 
-    def relearn(self, channels: NDArray[np.bool_]) -> None:
-        self._value = np.where(channels, np.nan, self._value)
-        self._seen[channels] = 0
-        self._block[:, channels] = np.nan
+    def restart(self, series: Flags) -> None:
+        """As at the start: those that drift are learnt anew, and the others are zero."""
+        drifting = series & (self._filter.drifts > 0)
+        self.value[series], self.seen[series] = 0.0, np.inf
+        self.value[drifting], self.seen[drifting] = np.nan, 0
+        self.block[:, series] = np.nan
         self._review()
 
     def skip(self, samples: float | Array) -> None:
         """Note that so many samples went by without a reading."""
         filter = self._filter
-        self._absent += samples
-        lost = self._absent * filter.rate > _FORGET * (1 + filter.usual_gap)
-        lost &= (filter.drifts > 0) & ~self._held & (self._seen > 0)
-        if lost.any():
-            self.relearn(lost)
+        self.absent += samples
+        lost = self.absent * filter.rate > self._patience * (1 + filter.usual_gap)
+        if (lost := lost & (filter.drifts > 0) & ~self._held & (self.seen > 0)).any():
+            self.restart(lost)
 
     def step(self, y: Array) -> None:
-        self._block[self._phase] = y
-        self._phase += 1
-        if self._phase == BLOCK:
-            self._phase = 0
-            self._absorb(self._block[None], sum_of_squares(self._block) >= 0)
+        self.block[self.filled] = y
+        self.filled = (self.filled + 1) % BLOCK
+        if not self.filled:
+            self._absorb(self.block)
 
-    def run(self, Y: Array, complete: bool) -> Array:
+    def run(self, Y: Array) -> Array:
         """Take the rows, and return `trusted` as it stood before each."""
-        old = self._block[: self._phase]
-        rows = np.concatenate((old, Y)) if len(old) else Y
-        whole, self._phase = divmod(len(rows), BLOCK)
-        blocks = rows[: whole * BLOCK].reshape(whole, BLOCK, Y.shape[1])
-        trusted = [self.trusted, *self._absorb(blocks, complete and sum_of_squares(old) >= 0)]
-        self._block[: self._phase] = rows[whole * BLOCK :]
-        return np.array(trusted).repeat(BLOCK, axis=0)[len(old) : len(rows)]
-
-    def _absorb(self, blocks: Array, complete: bool) -> list[Array]:
-        """Returns `trusted` after each block."""
-        (low, high), rate = self._reach, self._filter.rate
-        trusted: list[Array] = []
-        for block in blocks:
-            pull = block - self._value
-            if self._settled and (complete or sum_of_squares(block) >= 0):
-                move = _SUM(fmax(fmin(pull, high, pull), low, pull))
-                move *= rate
-                self.trusted = self._value = self._value + move
-                if not complete or not trusted:
-                    self._absent.fill(0)
-            else:
-                self._learn(block, pull.clip(low, high))
+        waiting, trusted = self.filled, [self.trusted]
+        rows = np.concatenate((self.block[:waiting], Y))
+        whole, self.filled = divmod(len(rows), BLOCK)
+        for block in rows[: whole * BLOCK].reshape(whole, BLOCK, Y.shape[1]):
+            self._absorb(block)
             trusted.append(self.trusted)
-        return trusted
+        self.block[: self.filled] = rows[whole * BLOCK :]
+        return np.array(trusted).repeat(BLOCK, axis=0)[waiting : len(rows)]
 
-    def _learn(self, block: Array, pull: Array) -> None:
-        """For a block with missing readings, or while some baseline is new."""
+    def _absorb(self, block: Array) -> None:
         filter = self._filter
-        count = BLOCK - np.isnan(block).sum(axis=0)
-        seeding = (self._seen < _SEED) & (count > 0)
-        self._seen += count
-        gain = np.maximum(filter.rate, 1 / np.maximum(self._seen, 1))
-        self._value = self._value + gain * np.nansum(pull, axis=0)
-        if seeding.any():
-            self._value[seeding] = np.nanmedian(block[:, seeding], axis=0)
-        self._seen[(gain == filter.rate) & (self._seen >= np.maximum(filter.warmup, _SEED))] = np.inf
-        self._absent[count > 0] = 0
+        pull = minimum(maximum(block - self.value, -self._reach), self._reach)
+        if self._settled and sum_of_squares(total := _SUM(pull)) >= 0:
+            self.value += filter.rate * total
+            self.trusted = self.value.copy()
+            self.absent.fill(0)
+            return
+        count, gain = _SUM(block == block), filter.rate
+        if not self._settled:
+            seeding = (self.seen < self._seed) & (count > 0)
+            self.seen += count
+            gain = maximum(gain, 1 / maximum(self.seen, 1))
+            self.value[seeding], pull[:, seeding] = np.nanmedian(block[:, seeding], axis=0), 0.0
+            self.seen[(gain == filter.rate) & (self.seen >= maximum(filter.warmup, self._seed))] = np.inf
+        self.value += gain * _SUM(np.where(pull == pull, pull, 0.0))
+        self.absent[count > 0] = 0
         self._review()
         if not count.all():
             self.skip(BLOCK * (count == 0))
 
     def _review(self) -> None:
-        self._settled = bool(np.isinf(self._seen).all())
-        self.trusted = np.where(self._seen >= self._filter.warmup, self._value, np.nan)
-
-
-@lru_cache(maxsize=64)
-def _reaches(filter: Filter, held: bytes) -> tuple[Array, Array]:
-    """The limits on a block's pull, shared by streams. In its shape, they are twice as fast to apply."""
-    high = np.tile(np.where(np.frombuffer(held, bool), 0.0, filter.reach), (BLOCK, 1))
-    return -high, high
+        self._settled = bool(np.isinf(self.seen).all())
+        self.trusted = np.where(self.seen >= self._filter.warmup, self.value, np.nan)

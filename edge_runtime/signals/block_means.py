@@ -5,54 +5,44 @@ lasting change stands out in it, and its detectors need to work only once a bloc
 of their length, counted in the stream's samples.
 """
 
-from typing import Any
-
 import numpy as np
-from numpy import fmax, fmin
+from numpy import maximum, minimum
 
 from edge_runtime.arrays import Array, sum_of_squares
 from edge_runtime.artifact.machine import FIRST_BLOCK
+from edge_runtime.signals.stateful import Stateful
 
 _SUM = np.ones(FIRST_BLOCK).dot
 
 
-class BlockMeans:
+class BlockMeans(Stateful):
     """Values are limited to ±`clip`, so that one outlier cannot carry a block.
 
     A mean is missing if its block has under half of the values that are usual, going by `density`.
     """
 
-    __slots__ = ("_blocks", "_fewest", "_high", "_low", "_part", "_rows", "_totals", "latest")
+    STATE = ("rows", "totals", "latest")
 
     def __init__(self, blocks: list[int], clip: Array, density: Array) -> None:
         self._blocks, self._high, self._low = blocks, clip, -clip
         self._fewest = np.maximum(np.outer(blocks, density) / 2, 1)
-        self._rows = np.full((FIRST_BLOCK, len(clip)), np.nan)
-        self._part = np.full((2, 1, len(clip)), float(FIRST_BLOCK))  # the sums and counts of a complete block
-        self._totals = np.zeros((2, len(blocks), len(clip)))  # the sums so far, and the counts of values
+        self._complete = np.full((2, 1, len(clip)), float(FIRST_BLOCK))  # room for a block's sums; its counts
+        self.rows = np.full((FIRST_BLOCK, len(clip)), np.nan)  # the values of the shortest block so far
+        self.totals = np.zeros((2, len(blocks), len(clip)))  # the sums so far, and the counts of values
         self.latest = np.full((len(blocks), len(clip)), np.nan)  # the last means of each length
-
-    def state(self) -> list[Any]:
-        return [self._rows.copy(), self._totals.copy(), self.latest.copy()]
-
-    def restore(self, state: list[Any]) -> None:
-        self._rows[:], self._totals[:], self.latest[:] = state
 
     def step(self, z: Array, sample: int) -> int:
         """Take the signals of this sample. Says how many lengths, from the shortest, have a new `latest`."""
-        self._rows[(sample - 1) % FIRST_BLOCK] = z
+        self.rows[(sample - 1) % FIRST_BLOCK] = z
         if sample % FIRST_BLOCK:
             return 0
-        rows, totals, ended = self._rows, self._totals, 0
-        if sum_of_squares(rows) >= 0:
-            self._part[0] = _SUM(fmax(fmin(rows, self._high), self._low))
-            totals += self._part
-        else:
-            totals += self._reduced(rows[None])
+        self._complete[0] = sums = _SUM(maximum(minimum(self.rows, self._high), self._low))
+        self.totals += self._complete if sum_of_squares(sums) >= 0 else self._reduced(self.rows[None])
+        ended = 0
         for block in self._blocks:
             if sample % block:
                 break
-            self.latest[ended] = self._mean(ready := totals[:, ended], ended)
+            self.latest[ended] = self._mean(ready := self.totals[:, ended], ended)
             ready.fill(0.0)
             ended += 1
         return ended
@@ -63,20 +53,20 @@ class BlockMeans:
         For each length: the rows that end a block, and its means.
         """
         old = (sample - 1) % FIRST_BLOCK
-        rows = np.concatenate((self._rows[:old], Z)) if old else Z
+        rows = np.concatenate((self.rows[:old], Z)) if old else Z
         whole, left = divmod(len(rows), FIRST_BLOCK)
         parts = self._reduced(rows[: whole * FIRST_BLOCK].reshape(whole, FIRST_BLOCK, Z.shape[1]))
-        self._rows[:left] = rows[whole * FIRST_BLOCK :]
+        self.rows[:left] = rows[whole * FIRST_BLOCK :]
         ends, found = sample - 1 - old + FIRST_BLOCK * np.arange(1, whole + 1), []
         for k, block in enumerate(self._blocks):
             last = np.flatnonzero(ends % block == 0)
             if not len(last):
-                self._totals[:, k] += parts.sum(axis=1)
+                self.totals[:, k] += parts.sum(axis=1)
                 found.append((last, self.latest[:0]))
                 continue
             totals = np.add.reduceat(parts[:, : last[-1] + 1], np.append(0, last[:-1] + 1), axis=1)
-            totals[:, 0] += self._totals[:, k]
-            self._totals[:, k] = parts[:, last[-1] + 1 :].sum(axis=1)
+            totals[:, 0] += self.totals[:, k]
+            self.totals[:, k] = parts[:, last[-1] + 1 :].sum(axis=1)
             found.append((ends[last] - sample, means := self._mean(totals, k)))
             self.latest[k] = means[-1]
         return found

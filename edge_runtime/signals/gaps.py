@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edge_runtime.arrays import Array, Flags, fill_forward, tame
+from edge_runtime.arrays import Array, Flags, fill_forward, last_true, tame
 from edge_runtime.artifact.model import Condition
 
 GAP = 2.5  # periods; a longer wait between two samples counts as samples missed
@@ -19,14 +19,12 @@ def unmet(
     return np.where(np.isnan(readings), before or False, (readings < lower) | (readings > upper))
 
 
-def bursts(waits: Array, period: float, before: int = 0) -> np.ndarray:
-    """After each wait, how many in a row were short."""
-    rows = np.arange(len(waits))
-    short = (waits >= 0) & (waits < BURST * period)
-    return rows - np.maximum.accumulate(np.where(short, -1 - before, rows))
+def bursts(waits: Array, before: int = 0) -> np.ndarray:
+    """After each wait, in periods, how many in a row were short."""
+    return np.arange(len(waits)) - last_true(~((waits >= 0) & (waits < BURST)), -1 - before)
 
 
 def gaps(times: Array, period: float) -> np.ndarray:
     """The rows that follow missed samples."""
-    waits = np.diff(times, prepend=np.nan)
-    return 1 + np.flatnonzero(waits[1:] / period - bursts(waits, period)[:-1] > GAP)
+    waits = np.diff(times, prepend=np.nan) / period
+    return 1 + np.flatnonzero(waits[1:] - bursts(waits)[:-1] > GAP)

@@ -2,117 +2,150 @@
 
 An outlier must not enter that history, or it would echo through the next predictions and pass for a burst
 of noise. So a value with a large error is replaced by its prediction, until several in a row show that the
-series has really moved. After a gap the history is out of date, and errors are muted until it has refilled.
+series has really moved. A missing value repeats the last one. After a gap the history is out of date, and
+errors are *muted*, which makes them missing, until it has refilled.
 """
 
 import math
 from operator import mul
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import absolute, subtract
+from numpy import absolute, putmask, subtract
 from numpy.lib.stride_tricks import sliding_window_view
 
-from edge_runtime.arrays import Array
+from edge_runtime.arrays import Array, Flags, fill_forward, last_true
 from edge_runtime.artifact.filter import Filter
+from edge_runtime.signals.stateful import Stateful
 
-_MOMENTUM = -0.1
-_STRIKES = 3  # large errors that are kept out of the history before they are believed
+_LONG = 1e15  # samples: a gap that stands for any longer one
 
 
-class Predictor:
-    """Ordinary values go through NumPy.
+class Burst(NamedTuple):
+    """The recent large errors of one series."""
 
-    After a missing one or an outlier, `_recover` takes over for a while.
-    """
+    outliers: int
+    left: int  # the values until they are forgotten
+    gap: float  # the missed samples that they followed, or 0 if the history was up to date
 
-    __slots__ = ("_filter", "_history", "_unsettled", "_views")
 
-    def __init__(self, filter: Filter) -> None:
-        self._filter = filter
-        self._history = np.zeros(filter.taps.shape)  # newest first
-        flat, size = self._history.reshape(-1).data, len(filter.limit)
+class Predictor(Stateful):
+    """The first `strikes` outliers of a burst are kept out of the history. Later ones are believed."""
+
+    STATE = ("history", "missed", "gap", "muted", "bursts", "unsettled")
+
+    def __init__(self, filter: Filter, strikes: int = 3) -> None:
+        self._filter, self._strikes, size = filter, strikes, len(filter.limit)
+        self.history = np.zeros(filter.taps.shape)  # newest first
+        flat = self.history.reshape(-1).data
         self._views: Any = flat[size:], flat[:-size]  # these shift it far faster than NumPy does
-        # For each series that is recovering: the values that it has just missed, the samples for which it
-        # is still muted, its outliers so far, the samples until those are forgotten, and its last gap.
-        self._unsettled: dict[int, list[float]] = {}
-        self.skip(math.inf)
+        self.missed = np.zeros(size)  # the samples since each series last had a value
+        self.gap = np.zeros(size)  # the length of its last gap
+        self.muted = np.zeros(size)  # its errors are muted while this count of samples is above 0
+        self.bursts: dict[int, Burst] = {}  # by series
+        self.unsettled = False  # whether any value is missing, or any error muted
+        self._refill = filter.orders + 2.0
+        self.skip(_LONG)
 
-    def state(self) -> list[Any]:
-        return [self._history.copy(), [[j, *counts] for j, counts in self._unsettled.items()]]
+    def skip(self, samples: float | Array) -> None:
+        """Note that so many samples went by without a value."""
+        np.minimum(self.missed + samples, _LONG, out=self.missed)
+        self._note_gaps()
+        self.unsettled = True
 
-    def restore(self, state: list[Any]) -> None:
-        self._history[:] = state[0]
-        self._unsettled = {j: [*counts, math.inf][:5] for j, *counts in state[1]}  # version 1 has no gap
-
-    def skip(self, samples: float) -> None:
-        """Note that so many samples went by without a reading."""
-        for j in range(len(self._filter.limit)):
-            self._unsettled.setdefault(j, [0, 0, 0, 0, 0])[0] += samples
+    def mute(self, series: Flags) -> None:
+        """For as long as a step takes to pass through the history of these series."""
+        self.skip(_LONG * series)
 
     def step(self, y: Array, error: Array) -> None:
         """Writes into `error`."""
-        filter, history, (older, newer) = self._filter, self._history, self._views
+        filter, history, (older, newer) = self._filter, self.history, self._views
         predicted = filter.ones.dot(filter.taps * history)
         subtract(y, predicted, error)
-        ordinary = absolute(error) <= filter.limit
-        if self._unsettled or 0 in ordinary.tobytes():
-            y = y.copy()
-            for j in {*self._unsettled, *np.flatnonzero(~ordinary).tolist()}:
-                y[j], error[j] = self._recover(j, y.item(j), predicted.item(j), history.item(0, j))
+        if self.unsettled or self.bursts or 0 in (absolute(error) <= filter.limit).tobytes():
+            y = self._step_with_care(y, predicted, error)
         older[:] = newer
         history[0] = y
 
     def run(self, Y: Array) -> Array:
-        """As `step` on each row: predict as if all were ordinary, then redo the stretches that were not."""
-        filter, lags = self._filter, len(self._history)
-        series = np.concatenate([self._history[::-1], Y])
+        """As `step` on each row: predict as if there were no outliers, then redo the stretches with some."""
+        filter, lags, absent = self._filter, len(self.history), np.isnan(Y)
+        series, gaps = np.concatenate([self.history[::-1], Y]), np.zeros(Y.shape)
+        if careful := self.unsettled or absent.any():
+            series, gaps = fill_forward(series), self._gaps(absent)
         error = np.einsum("tjl,lj->tj", sliding_window_view(series[:-1], lags, 0), filter.taps[::-1])
         subtract(Y, error, error)
-        odd = ~(np.abs(error) <= filter.limit)
-        odd[0, list(self._unsettled)] = True
-        for j in set((np.flatnonzero(odd) % Y.shape[1]).tolist()):
-            self._redo(j, np.flatnonzero(odd[:, j]).tolist(), series[:, j].data, error[:, j].data)
-        self._history[:] = series[: -lags - 1 : -1]
+        large = absolute(error) > filter.limit
+        large[0, list(self.bursts)] = True
+        if careful:
+            putmask(error, gaps > 0, np.nan)
+        for j in np.flatnonzero(large.any(axis=0)).tolist() if large.any() else ():
+            columns = (table[:, j].data for table in (Y, gaps, series, error))
+            self._redo(j, np.flatnonzero(large[:, j]).tolist(), *columns)
+        self.history[:] = series[: -lags - 1 : -1]
         return error
 
-    def _redo(self, j: int, odd_rows: list[int], series: Any, error: Any) -> None:
-        lags, order = len(self._history), self._filter.orders[j]
-        taps = self._filter.taps[order - 1 :: -1, j].tolist()
-        row = 0
-        for start in odd_rows:
-            if start < row:
-                continue
-            row = until = start
-            while row < len(error) and (row <= until or j in self._unsettled):
-                now = row + lags
-                y, predicted = series[now], sum(map(mul, taps, series[now - order : now]))
-                series[now], error[row] = self._recover(j, y, predicted, series[now - 1])
-                if series[now] != y:
-                    until = row + lags
+    def _note_gaps(self) -> None:
+        long = self.missed > self._filter.usual_gap
+        putmask(self.gap, long, self.missed)
+        putmask(self.muted, long, self._refill)
+
+    def _step_with_care(self, y: Array, predicted: Array, error: Array) -> Array:
+        """Returns what enters the history."""
+        absent, large = y != y, (absolute(error) > self._filter.limit).nonzero()[0].tolist()
+        self.missed += 1
+        self.missed *= absent
+        self.muted -= 1
+        self._note_gaps()
+        putmask(error, muted := self.muted > 0, np.nan)
+        self.unsettled = 1 in (muted | absent).tobytes()
+        entering = np.where(absent, self.history[0], y)
+        for j in {*large, *self.bursts}:
+            if not absent[j]:
+                entering[j], error[j] = self._judge(
+                    j, y.item(j), predicted.item(j), self.gap.item(j) * muted[j]
+                )
+        return entering
+
+    def _gaps(self, absent: Flags) -> Array:
+        """For each row, the length of the gap that mutes its error, or 0. As in `_step_with_care`."""
+        rows = np.arange(len(absent))[:, None]
+        missed = rows - last_true(~absent, -1 - self.missed)
+        long = missed > self._filter.usual_gap
+        muted = self._refill - (rows - last_true(long, self.muted - 1 - self._refill))
+        gap = fill_forward(np.vstack([self.gap, np.where(long, missed, np.nan)]))[1:]
+        self.missed[:], self.muted[:], self.gap[:] = missed[-1], muted[-1], gap[-1]
+        self.unsettled = bool((muted[-1] > 0).any() or absent[-1].any())
+        return gap * (muted > 0)
+
+    def _redo(self, j: int, starts: list[int], values: Any, gaps: Any, series: Any, error: Any) -> None:
+        """One series, value by value, from each of the rows `starts` until its history is as was assumed."""
+        lags, order = len(self.history), self._filter.orders.item(j)
+        taps, row = self._filter.taps[order - 1 :: -1, j].tolist(), 0
+        for start in starts:
+            row, until = max(row, start), start
+            while row < len(error) and (row <= until or j in self.bursts):
+                now, entering = row + lags, series[row + lags - 1]
+                if (y := values[row]) == y:
+                    predicted = sum(map(mul, taps, series[now - order : now]))
+                    entering, error[row] = self._judge(j, y, predicted, gaps[row])
+                if series[now] != entering:
+                    series[now], until = entering, row + lags
                 row += 1
 
-    def _recover(self, j: int, y: float, predicted: float, last: float) -> tuple[float, float]:
-        """What enters the history, and the error to report."""
-        filter = self._filter
-        missed, muted, strikes, calm, gap = self._unsettled.pop(j, (0, 0, 0, 0, 0))
-        if y != y:
-            self._unsettled[j] = [missed + 1, muted, strikes, calm, gap]
-            return last, y
-        error, limit, order = y - predicted, filter.limit.item(j), filter.orders[j]
-        if missed and missed > filter.usual_gap.item(j):
-            # An earlier gap may still be in the history, but counts for less with each that follows.
-            gap, muted, strikes = missed + (min(gap, 1e15) / 2 if muted else 0), order + 1, 0
+    def _judge(self, j: int, y: float, predicted: float, gap: float) -> tuple[float, float]:
+        """What enters the history, and the error to report. `gap` is the one that mutes it, or 0."""
+        filter, error = self._filter, y - predicted
+        outliers, left, earlier_gap = self.bursts.pop(j, (0, 0, 0.0))
+        gap, limit = max(float(gap), earlier_gap), filter.limit.item(j)
         if abs(error) > limit:
-            strikes, calm = strikes + 1, order + 1
-            if strikes <= _STRIKES:
-                y, muted = predicted, muted and order + 2
-        calm = max(calm - 1, 0)
-        if muted > 1 or calm:
-            self._unsettled[j] = [0, max(muted - 1, 0), strikes if calm else 0, calm, gap]
-        if not muted:
+            outliers, left = outliers + 1, filter.orders.item(j) + 1
+            y = predicted if outliers <= self._strikes else y
+        if left > 1:
+            self.bursts[j] = Burst(outliers, left - 1, gap)
+        if not gap:
             return y, error
         # Over a short gap a random walk drifts as the root of its length, and a series with momentum, whose
         # prediction has negative taps, in proportion. A jump well beyond that still counts.
-        power = 0.5 if filter.taps[:, j].min() > _MOMENTUM else 1.0
-        return y, error if gap <= filter.bridge and abs(error) > limit * (1 + gap) ** power else math.nan
+        drift = (1 + gap) ** (0.5 if filter.taps[:, j].min() > -0.1 else 1.0)
+        return y, error if gap <= filter.bridge and abs(error) > limit * drift else math.nan

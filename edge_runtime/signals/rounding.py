@@ -2,100 +2,110 @@
 
 A sensor that was recorded as 20.03, 19.97, … and now sends 20.0, 20.0, 20.5, … looks frozen and noisy by
 turns. Its readings give it away: they all lie on a coarse grid. A *dead band* of half the grid's step then
-takes out of each signal what rounding alone can explain. The grid is looked for only when a detector is about
-to raise, so that ordinary streams pay nothing, and is dropped as soon as a reading lies off it.
+takes out of each signal what rounding alone can explain.
+
+At the start every grid is possible, and each reading rules out those that it does not lie on. An ordinary
+stream rules them all out within a few samples, and pays nothing from then on. So a sensor that later sticks
+at a round number cannot pass for rounded.
 """
 
-from typing import Any
-
 import numpy as np
+from numpy import absolute, maximum, minimum, rint
 
-from edge_runtime.arrays import Array
+from edge_runtime.arrays import Array, Flags, last_true
+from edge_runtime.artifact.catalogue import TIMINGS
 from edge_runtime.artifact.filter import Filter
 from edge_runtime.artifact.machine import Machine
-
-EVERY = 16  # samples between those that are kept as witnesses
-WITNESSES = 6
+from edge_runtime.signals.stateful import Stateful
 
 STEPS = np.outer(10.0 ** np.arange(-9, 7), [1, 2, 2.5, 5]).ravel()  # the grids that people round to
-_COARSER = 1.9  # times the recorded step, from which a grid is another one
-_DOUBTFUL = 1000  # equal readings in a row, after which a rounded channel may as well be frozen
 
 
-class Rounding:
-    """`steps` is each channel's live rounding, or 0 where it is as recorded."""
+def off_grid(values: Array, step: Array) -> Flags:
+    """Whether each value is no multiple of its step. False for NaN."""
+    counts = values / step
+    return absolute(counts - rint(counts)) > 1e-4
 
-    __slots__ = ("_bands", "_filter", "_machine", "_repeats", "active", "steps", "witnesses")
 
-    def __init__(self, machine: Machine, filter: Filter) -> None:
-        self._machine, self._filter = machine, filter
-        self.witnesses: list[Array] = []  # earlier readings, in the filter's unit
-        self._repeats = np.zeros(len(machine.turn))
-        self.adopt(np.zeros(len(machine.turn)))
+class Rounding(Stateful):
+    """`steps` is each channel's live rounding, or 0 where it is as recorded.
 
-    def state(self) -> list[Any]:
-        return [list(self.witnesses), self.steps, self._repeats]
+    A grid counts from `coarser` times the recorded step. Repeats of a channel's first reading are put down to
+    rounding only if it is within `usual` spreads of rounding the usual reading; else the sensor may be stuck.
+    """
 
-    def restore(self, state: list[Any]) -> None:
-        self.witnesses, self._repeats = list(state[0]), state[2]
-        self.adopt(state[1])
+    STATE = ("possible", "first", "repeats")
 
-    @property
-    def doubtful(self) -> list[int]:
-        """The channels whose rounding has hidden all movement for a long time."""
-        return np.flatnonzero(self._repeats > _DOUBTFUL).tolist()
+    def __init__(self, machine: Machine, filter: Filter, coarser: float = 1.9, usual: float = 2.0) -> None:
+        self._machine, self._filter, self._coarser, self._usual = machine, filter, coarser, usual
+        size = len(machine.turn)
+        self.possible = np.zeros((size, len(STEPS)), bool)  # for each channel, the grids not yet ruled out
+        self.first = np.full(size, np.inf)  # the first reading, while it may be stuck; infinite before it
+        self.repeats = np.zeros(size)  # the samples since each reading last changed
+        self._repeat = slice(start := 2 * len(filter.origin) + size, start + size)
+        self.reconsider(np.ones(size, bool))
 
-    @property
-    def well_witnessed(self) -> bool:
-        """Whether a grid that fits them is no chance."""
-        return 2 * len(self.witnesses) >= WITNESSES
+    def restore(self, state: dict) -> None:
+        super().restore(state)
+        self._review()
 
-    def adopt(self, steps: Array) -> None:
-        self.steps, self.active = steps, bool(steps.any())
-        self._bands = self._dead_bands(steps) if self.active else None
-        if not self.active:
-            self._repeats = np.zeros(len(steps))
+    def doubtful(self, repeats: int = 1000) -> list[int]:
+        """The channels whose rounding has hidden all movement for so long that they may as well be frozen."""
+        return np.flatnonzero((self.repeats > repeats) & (self.steps > 0)).tolist()
 
-    def witness(self, readings: Array) -> None:
-        self.witnesses = [*self.witnesses[1 - WITNESSES :], readings]
+    def reconsider(self, channels: Flags) -> None:
+        """Make every grid possible again for these channels."""
+        finest, coarsest = self._coarser * self._machine.step[channels], self._machine.coarsest[channels]
+        self.repeats[channels] = 0
+        self.possible[channels] = (finest[:, None] < STEPS) & (coarsest[:, None] >= STEPS)
+        self._review()
 
-    def grid(self, latest: Array) -> Array:
-        """For each channel, the coarsest allowed step that fits the latest readings and the witnesses."""
-        counts = self._values(np.array([latest, *self.witnesses]))[..., None] / STEPS
-        fits = ~(np.abs(counts - counts.round()) > 1e-4).any(axis=0) & (latest == latest)[:, None]
-        machine = self._machine
-        fits &= (_COARSER * machine.step[:, None] < STEPS) & (machine.coarsest[:, None] >= STEPS)
-        return (fits * STEPS).max(axis=1)
+    def step(self, x: Array, signals: Array, spread: Array | None) -> None:
+        """Take the dead bands out of the `signals` of the sample `x`. Call it only while `active`."""
+        if 1 in self._tells(x).tobytes():
+            self._learn(x)
+        self.repeats += 1
+        np.putmask(self.repeats, signals[self._repeat] == 0, 0)
+        self._shrink(signals, spread)
 
-    def step(self, signals: Array, latest: Array, spread: Array | float) -> Array:
-        """The signals of one sample, less the dead bands. Call it only while `active`."""
-        counts = self._values(latest) / np.where(self.steps > 0, self.steps, np.inf)
-        if (off := np.abs(counts - counts.round()) > 1e-4).any():
-            self.witness(latest)
-            self.adopt(np.where(off, self.grid(latest), self.steps))
-        first = 2 * len(self._filter.origin) + len(latest)
-        repeat = signals[first : first + len(latest)]
-        self._repeats = np.where((repeat == 0) | (self.steps == 0), 0, self._repeats + (repeat == 1))
-        return signals if self._bands is None else self._shrunk(signals, self._bands, spread)
+    def run(self, X: Array, signals: Array, spreads: Array | None) -> None:
+        """As `step` on each row."""
+        self.repeats = len(X) - 1 - last_true(signals[:, self._repeat] == 0, -1 - self.repeats)[-1]
+        start = 0
+        while self.active and start < len(X):
+            telling = np.append(self._tells(X[start:]).any(axis=1), True)
+            rows = slice(start, start := start + int(telling.argmax()))
+            self._shrink(signals[rows], None if spreads is None else spreads[rows])
+            if start < len(X):
+                self._learn(X[start])
 
-    def preview(self, signals: Array, steps: Array, spread: Array | float) -> Array:
-        """What the signals would be if these steps were adopted."""
-        return self._shrunk(signals, self._dead_bands(steps), spread)
+    def _tells(self, x: Array) -> Flags:
+        """The readings that rule out the present grid, or show that the sensor is not stuck."""
+        return off_grid(x, self._divisors) | (absolute(x - self.first) > 0)
 
-    def _values(self, readings: Array) -> Array:
-        size = readings.shape[-1]
-        return self._filter.origin[:size] + self._filter.unit[:size] * readings
+    def _learn(self, x: Array) -> None:
+        self.possible &= ~off_grid(x[:, None], STEPS)
+        origin, unit = self._filter.origin[: len(x)], self._filter.unit[: len(x)]
+        unusual = absolute(x - origin) > (self.possible * STEPS).max(axis=1) / 2 + self._usual * unit
+        stuck = unusual & (np.isinf(self.first) | (x == self.first))
+        self.first = np.where(x != x, self.first, np.where(stuck, x, np.nan))
+        self._review()
 
-    def _dead_bands(self, steps: Array) -> Array:
+    def _review(self) -> None:
         """Each reading may be off by half a step, and a signal by the sum of that over its weights."""
-        filter, half = self._filter, steps / 2
-        level = np.tile(half, 2) @ np.abs(self._machine.mixing) / filter.unit
-        error = level * (1 + np.abs(filter.taps).sum(axis=0))
-        bands = np.concatenate([level, error, np.zeros(len(steps)), steps > 0])
-        return np.pad(bands, (0, len(self._machine.clip) - len(bands)))
+        filter, self.steps = self._filter, (self.possible * STEPS).max(axis=1)
+        self.active, self._divisors = bool(self.steps.any()), np.where(self.steps, self.steps, np.nan)
+        self.first[self.steps == 0] = np.nan
+        level = np.tile(self.steps / 2, 2) @ absolute(self._machine.mixing) / filter.unit
+        error = level * (1 + absolute(filter.taps).sum(axis=0))
+        repeat = (self.steps > 0) & np.isnan(self.first)
+        timings = np.zeros(len(TIMINGS) * len(self._machine.switches))
+        self._bands = np.concatenate([level, error, 0 * self.steps, repeat, timings, level])
 
-    def _shrunk(self, signals: Array, bands: Array, spread: Array | float) -> Array:
-        """Levels and errors are divided by their series' relative `spread`, and so is their rounding."""
-        bands, series = bands.copy(), len(self._filter.origin)
-        bands[: 2 * series].reshape(2, series)[:] /= np.nan_to_num(spread, nan=1.0)
-        return signals - signals.clip(-bands, bands)
+    def _shrink(self, signals: Array, spread: Array | None) -> None:
+        """A series is divided by its relative `spread`, and so is its rounding."""
+        bands = self._bands
+        if spread is not None:
+            ones = np.ones((*spread.shape[:-1], len(bands) - 3 * spread.shape[-1]))
+            bands = bands / np.concatenate((spread, spread, ones, spread), -1)
+        signals -= minimum(maximum(signals, -bands), bands)

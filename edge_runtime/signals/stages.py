@@ -1,187 +1,112 @@
-"""From one stream's samples to its signals: the stages in order.
+"""From one stream's samples to its signals. A signal is NaN whenever it has no news.
 
-    sample ─ clean ─ condition, gaps ─ residuals, cycle times ─ filter ─ dead band → signals
-
-Each stage is there only if the artifact needs it. A signal is NaN whenever it has no news.
+Samples are cleaned, and those outside the user's condition are skipped. The rest are the signals of a
+hand-written artifact. For a fitted one they go on to `series`, with word of any gap before them.
 """
 
 import math
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from edge_runtime.arrays import Array, Flags, tame
 from edge_runtime.artifact.model import Artifact
 from edge_runtime.signals.cleaning import Cleaner
-from edge_runtime.signals.filtering import Filtering
 from edge_runtime.signals.gaps import BURST, GAP, bursts, unmet
-from edge_runtime.signals.residuals import Residuals
-from edge_runtime.signals.rounding import EVERY, WITNESSES, Rounding
+from edge_runtime.signals.series import Series
+from edge_runtime.signals.stateful import Stateful
 
-_SHORT = 8  # rows; a shorter stretch is faster one by one
+Notes = list[tuple[Array, Flags]]  # for stretches of rows: each series' relative spread, and if unfamiliar
 
 
-class SignalStages:
+class SignalStages(Stateful):
     """A sample outside the condition comes out as all NaN, and is a gap to the later stages."""
 
+    STATE = ("sample", "unmet", "paused", "skipped", "time", "burst", "series")
+
     def __init__(self, artifact: Artifact) -> None:
-        self._artifact, self._width, self._inputs = artifact, len(artifact.channels), len(artifact.center)
-        self._period = artifact.sample_period or math.inf
-        self._soonest, self._latest = BURST * self._period, GAP * self._period
-        filter, machine = artifact.filter, artifact.machine
-        self.filtering = Filtering(filter, self._width, self._inputs, bool(machine)) if filter else None
-        self.residuals = self.rounding = self._clean = None
-        if machine and filter:
-            self.rounding = Rounding(machine, filter)
-            if machine.regression or machine.relations or machine.switches:
-                self.residuals = Residuals(machine, filter.origin)
-        if artifact.missing or machine:
-            turn = machine.turn if machine else np.zeros(self._width)
-            cleaner = Cleaner(artifact.missing, turn, filter.origin if filter else turn)
-            self._clean = cleaner if cleaner.needed else None
+        self._artifact, self._inputs = artifact, len(artifact.center)
+        self._period = artifact.sample_period or math.nan
+        self.series = Series(artifact) if artifact.filter else None
+        turn = artifact.machine.turn if artifact.machine else np.zeros(len(artifact.channels))
+        cleaner = Cleaner(artifact.missing, turn, artifact.filter.origin if artifact.filter else turn)
+        self._clean = cleaner if cleaner.needed else None
         clauses = artifact.condition.clauses if artifact.condition else ()
         self._gates = [(artifact.channels.index(clause.channel), *clause.limits) for clause in clauses]
-        self._unmet = [False] * len(clauses)
-        self.paused, self._skipped, self._time, self._burst, self._taken = False, 0, math.nan, 0, 0
+        self.sample = np.full(len(turn), np.nan).tobytes()  # the latest; bytes are the cheapest copy
+        self.unmet = [False] * len(clauses)
+        self.paused = False  # whether the latest sample was outside the condition
+        self.skipped = 0  # how many in a row were
+        self.time = math.nan  # of the last sample that counted
+        self.burst = 0  # how many in a row came in a rush
 
     @staticmethod
     def needed(artifact: Artifact) -> bool:
         """Otherwise the signals are the readings."""
         return bool(artifact.filter or artifact.condition or artifact.missing)
 
-    @property
-    def spread(self) -> Array | float:
-        """Each series' spread at the latest sample, relative to its usual one."""
-        return self.residuals.spread[-1] if self.residuals else 1.0
-
-    def state(self) -> list[Any]:
-        filtering, residuals, rounding = (part and part.state() for part in self._parts())
-        format_1 = [self.paused, self._skipped, float(self._time), self._burst, filtering]
-        return [*format_1, list(self._unmet), self._taken, residuals, rounding]
-
-    def restore(self, state: list[Any]) -> None:
-        self.paused, self._skipped, self._time, self._burst, filtering, *rest = state
-        unmet, self._taken, *later = rest or ([self.paused] * len(self._gates), 0, None, None)
-        self._unmet = list(unmet)
-        for part, saved in zip(self._parts(), (filtering, *later), strict=True):
-            if part:
-                part.restore(saved)
-
-    def hold(self, series: Flags) -> None:
-        """Freeze the baselines of these series, which would absorb a fault, and free the others."""
-        if self.filtering:
-            self.filtering.baseline.hold(series)
-
-    def relearn(self) -> None:
-        if self.filtering:
-            self.filtering.relearn()
-
     def step(self, x: Array, time: float) -> Array:
         """The result may be overwritten by the next call."""
         if self._clean:
             x = self._clean(x)
+        self.sample = x.tobytes()
         if self._gates:
             for k, (channel, lower, upper) in enumerate(self._gates):
                 if math.isfinite(reading := x.item(channel)):
-                    self._unmet[k] = not lower <= reading <= upper
-            self.paused = True in self._unmet
+                    self.unmet[k] = not lower <= reading <= upper
+            self.paused = True in self.unmet
             if self.paused:
-                self._skipped += 1
+                self.skipped += 1
                 return np.full(self._inputs, np.nan)
-        waited, self._time = time - self._time, time
-        if self._skipped or waited > self._latest:
-            self._resume(waited)
-        self._burst = self._burst + 1 if 0 <= waited < self._soonest else 0
-        return self._one(x)
+        if self.series is None:
+            return tame(x)
+        waited, self.time = (time - self.time) / self._period, time
+        missed = self._resume(waited) if self.skipped or waited > GAP else 0
+        self.burst = self.burst + 1 if 0 <= waited < BURST else 0
+        return self.series.step(x, missed, waited if waited >= 0 else 1 + missed)[: self._inputs]
 
-    def run(self, X: Array, times: Array, notes: list[tuple[Array, Flags]] | None = None) -> Array:
-        """As `step` on each row, a stretch without pauses or gaps at a time.
-
-        `notes` receives, in order and for every row, each series' relative spread and whether the conditions
-        were unfamiliar.
-        """
+    def run(self, X: Array, times: Array, notes: Notes | None = None) -> Array:
+        """As `step` on each row, a stretch without pauses or gaps at a time. `notes` get every row."""
         X = self.cleaned(X)
         paused: Flags = np.zeros(len(X), bool)
         if condition := self._artifact.condition:
-            clauses = unmet(X, self._artifact.channels, condition, self._unmet)
-            paused, self._unmet = np.asarray(clauses.any(axis=1)), clauses[-1].tolist()
-        breaks = (paused[1:] != paused[:-1]) | (np.diff(times) > self._latest)
+            clauses = unmet(X, self._artifact.channels, condition, self.unmet)
+            paused, self.unmet = np.asarray(clauses.any(axis=1)), clauses[-1].tolist()
+        breaks = (paused[1:] != paused[:-1]) | (np.diff(times) / self._period > GAP)
         edges = [0, *(np.flatnonzero(breaks) + 1).tolist(), len(X)]
         parts = [self._stretch(X[a:b], times[a:b], bool(paused[a]), notes) for a, b in pairwise(edges)]
+        self.sample = X[-1].tobytes()
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def cleaned(self, X: Array) -> Array:
         return self._clean(X) if self._clean else X
 
-    def _parts(self) -> tuple[Filtering | None, Residuals | None, Rounding | None]:
-        return self.filtering, self.residuals, self.rounding
-
-    def _one(self, x: Array) -> Array:
-        filtering, residuals, rounding = self.filtering, self.residuals, self.rounding
-        if filtering is None:
-            return tame(x)
-        if residuals is None:
-            signals = filtering.step(x)
+    def _stretch(self, X: Array, times: Array, paused: bool, notes: Notes | None) -> Array:
+        self.paused, series = paused, self.series
+        spreads, unfamiliar = np.ones((1, 1)), np.zeros(1, bool)
+        if paused:
+            self.skipped += len(X)
+            signals = np.full((len(X), self._inputs), np.nan)
+        elif series is None:
+            signals = tame(X)
         else:
-            signals = filtering.step(x, residuals.step(x))
-            if residuals.timers:
-                signals[-residuals.timings.size :] = residuals.timings
-        if rounding is None:
-            return signals
-        self._taken += 1
-        if self._taken % EVERY == 1:
-            rounding.witness(signals[self._readings].copy())
-        return rounding.step(signals, filtering.last, self.spread) if rounding.active else signals
-
-    def _many(self, X: Array) -> Array:
-        if self.filtering is None:
-            return tame(X)
-        signals = self.filtering.run(X, self.residuals.run(X) if self.residuals else None)
-        if self.residuals and self.residuals.timers:
-            signals[:, -self.residuals.timings.shape[1] :] = self.residuals.timings
-        if self.rounding:
-            for row in signals[-self._taken % EVERY :: EVERY][-WITNESSES:]:
-                self.rounding.witness(row[self._readings].copy())
-            self._taken += len(X)
+            waits, self.time = np.diff(times, prepend=self.time) / self._period, times.item(-1)
+            missed = self._resume(waits.item(0))
+            self.burst = bursts(waits, self.burst).item(-1)
+            waits = np.where(waits >= 0, waits, np.append(1 + missed, np.ones(len(X) - 1)))
+            signals = series.run(X, missed, waits)[:, : self._inputs]
+            if series.residuals:
+                spreads, unfamiliar = series.residuals.spreads, series.residuals.unfamiliar
+        if notes is not None and series and series.residuals:
+            shape = len(X), len(series.residuals.spread)
+            notes.append((np.broadcast_to(spreads, shape), np.broadcast_to(unfamiliar, len(X))))
         return signals
 
-    @property
-    def _readings(self) -> slice:
-        assert self._artifact.filter
-        first = 2 * len(self._artifact.filter.origin)
-        return slice(first, first + self._width)
-
-    def _stretch(
-        self, X: Array, times: Array, paused: bool, notes: list[tuple[Array, Flags]] | None
-    ) -> Array:
-        self.paused = paused
-        if paused:
-            self._skipped += len(X)
-            self._note(notes, len(X))
-            return np.full((len(X), self._inputs), np.nan)
-        waits, self._time = np.diff(times, prepend=self._time), times.item(-1)
-        self._resume(waits.item(0))
-        self._burst = bursts(waits, self._period, self._burst).item(-1)
-        singly = len(X) < _SHORT or (self.rounding and self.rounding.active)
-        parts = []
-        for rows in np.split(X, len(X)) if singly else [X]:
-            parts.append(self._one(rows[0])[None].copy() if singly else self._many(rows))
-            self._note(notes, len(rows))
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
-
-    def _note(self, notes: list[tuple[Array, Flags]] | None, rows: int) -> None:
-        if notes is not None and self.residuals:
-            spread, strange = self.residuals.spread, self.residuals.strange.any(axis=1)
-            if self.paused:
-                spread, strange = spread[:1], np.zeros(1, bool)
-            notes.append((np.broadcast_to(spread, (rows, spread.shape[1])), np.broadcast_to(strange, rows)))
-
-    def _resume(self, waited: float) -> None:
-        """Tell the stages of the samples that they missed."""
-        periods = min(waited / self._period, 1e15) - self._burst
-        if missed := max(self._skipped, periods - 1 if periods > GAP else 0):
-            for part in (self.filtering, self.residuals):
-                if part:
-                    part.skip(missed)
-        self._skipped = 0
+    def _resume(self, waited: float) -> float:
+        """Tell the stages of the samples that they missed, and say how many."""
+        periods = min(waited, 1e15) - self.burst
+        missed = max(self.skipped, periods - 1 if periods > GAP else 0)
+        if missed and self.series:
+            self.series.skip(missed, self.skipped)
+        self.skipped = 0
+        return missed
