@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from designer.calibration.constants import CAPPED, QUICK_CLEAR
+from designer.tuning import CAPPED
 from edge_runtime.arrays import Array
+from edge_runtime.artifact.model import MINOR
 from edge_runtime.artifact.quadratic import Quadratic
 
 
@@ -20,14 +21,17 @@ class Candidate:
     H: Quadratic | None
     offset: float
     floor: Callable[[float], float]  # the designer's threshold, for an ARL in values of z
-    effective_size: float | None  # of g in the recordings; None if the floor is a rule that data cannot raise
+    effective_size: float | None  # of g in the recordings; None if they cannot raise the floor
     block: int = 1
+    grade: int = MINOR
     capped: float = CAPPED  # the threshold over the cap on each increment
     jolts: bool = False  # whether its signal shows every jolt, so that its tails may be heavy
     partner: "Candidate | None" = None  # goes into alarm with it, and holds the incident
     pattern: dict[int, float] | None = None  # by signal; see `Detector`
-    clear_point: float = 1.0  # as a share of the level at which g changes sign
-    clear_time: float = QUICK_CLEAR  # values of z that clearing takes, once all is as it was
+    plain: bool = False  # as in `Detector`
+    allowed: float | None = None  # as in `Detector`
+    clear_point: float = 1.0  # where it clears, as a share of the level at which g changes sign
+    clear_time: float = CAPPED  # the values of z that clearing takes, once all is as it was
     normal_drift: float | None = None  # the mean of g when all is well, if that is not the offset
 
     def increments(self, z: Array) -> Array:

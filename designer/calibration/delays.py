@@ -11,8 +11,8 @@ from designer.calibration.candidate import Candidate
 from designer.calibration.held_out import HeldOut
 from designer.calibration.thresholds import Calibration
 from designer.design import Curve, ExpectedDelay
+from designer.spec.learnt import Learnt
 from edge_runtime.arrays import Array
-from edge_runtime.artifact.filter import Filter
 from edge_runtime.detect.cusum import walk
 
 _STARTS = 24
@@ -36,7 +36,7 @@ class Trial:
 
 @dataclass(frozen=True)
 class Stopwatch:
-    filter: Filter
+    learnt: Learnt
     held_out: HeldOut
     calibration: Calibration
     arl: float
@@ -101,13 +101,20 @@ class Stopwatch:
         return np.where(found.any(axis=0), (found.argmax(axis=0) + 1) * spacing + (block - 1) / 2, np.inf)
 
     def _response(self, trial: Trial, signal: int, size: float, horizon: int, spacing: float) -> Array:
-        kind, series = divmod(signal, len(self.filter.origin))
-        if series not in trial.steps or kind > 1:
+        """What the change adds to a signal, at each of its next values."""
+        filter, kind, series = (
+            self.learnt.filter,
+            self.learnt.catalogue[signal].kind,
+            self.learnt.catalogue[signal].series,
+        )
+        if series is None or series not in trial.steps or kind == "reading":
             return np.full(horizon, size * trial.shifts.get(signal, 0.0))
         step = size * trial.steps[series]
-        if kind:
-            return responses.error_of_step(self.filter, series, step, horizon)
-        return responses.level_of_step(self.filter, series, step, spacing * np.arange(float(horizon)))
+        if kind == "error":
+            return responses.error_of_step(filter, series, step, horizon)
+        if kind == "level":
+            return responses.level_of_step(filter, series, step, spacing * np.arange(float(horizon)))
+        return np.full(horizon, step)
 
 
 def _curve(label: str, delays: dict[float, float]) -> Curve:

@@ -10,6 +10,8 @@ _REMEMBERED = 32  # sets of stretches; one channel's are asked for many times in
 
 def block_means(values: Array, blocks: list[int], clip: float, density: float) -> list[Array]:
     """One signal's means at these lengths, all above 1, by the device's own code."""
+    if not blocks:
+        return []
     means = BlockMeans(blocks, np.array([clip]), np.array([density]))
     return [table[:, 0] for _, table in means.run(np.asarray(values, float)[:, None], 1)]
 

@@ -31,6 +31,12 @@ def robust_spread(values: Array) -> float:
     return _MAD_TO_SPREAD * float(np.median(np.abs(values - np.median(values))))
 
 
+def bulk(values: Array, reach: float = 5) -> Array:
+    """With a minority that lies far off, such as another operating point, pulled in to `reach` robust spreads."""
+    median, spread = np.median(values), robust_spread(values)
+    return values.clip(median - reach * spread, median + reach * spread) if spread else values
+
+
 def coarsened(values: Array, most: int = _LONGEST) -> tuple[Array, int]:
     """At most `most` means of equal blocks, and the length of a block."""
     size = -(-len(values) // most)

@@ -52,7 +52,7 @@ fault_option = click.option(
     help="Also watch for the change in this example, by name.",
 )
 _OPTIONS = (
-    click.option("--every", metavar="DURATION", help="The time between false alarms, such as 30d."),
+    click.option("--every", metavar="DURATION", help="The time between major false alarms, such as 30d."),
     click.option("--arl", metavar="N", type=float, help="The same, as a number of samples."),
     click.option("--ignore", metavar="COLUMN", multiple=True, help="Leave this column out."),
     click.option(
@@ -83,6 +83,13 @@ _OPTIONS = (
         multiple=True,
         callback=_pairs(float, "flow=1.5"),
         help="The smallest change of interest, in the channel's unit.",
+    ),
+    click.option(
+        "--major",
+        metavar="CHANNEL=SIZE",
+        multiple=True,
+        callback=_pairs(float, "flow=5"),
+        help="How far from what is expected an alarm is major, in the channel's unit.",
     ),
     fault_option,
 )

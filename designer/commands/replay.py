@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -31,8 +32,11 @@ def command(artifact: Path, recording: Path, restart: bool, as_json: bool, optio
 
 
 def _payloads(result: Replay) -> list[str]:
-    name = result.artifact.name
-    return [json.dumps(event.payload("replay", name, name)) for event in result.events]
+    name, payloads = result.artifact.name, list[dict[str, Any]]()
+    for event in result.events:
+        follows = payloads[-2]["id"] if payloads and payloads[-1].get("superseded") else None
+        payloads.append(event.payload("replay", name, name, follows=follows))
+    return list(map(json.dumps, payloads))
 
 
 def _table(result: Replay) -> list[str]:

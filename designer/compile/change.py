@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from designer.spec.model import Change
 from designer.spec.problem import Problem
 from designer.spec.validation import shown
 from edge_runtime.arrays import Array
-from edge_runtime.artifact.model import Detector
+from edge_runtime.artifact.model import GRADES, Detector
 from edge_runtime.artifact.quadratic import Quadratic
 from edge_runtime.errors import CusumError
 
@@ -54,7 +54,7 @@ def design_change(
             raise CusumError(explain(refusal, problem, changed, method)) from None
     notes = found.notes + _cost_of_cap(found) + (() if found.exact else (_slack(found.slack),))
     return DesignedChange(
-        as_detector(change.name, found, problem.scale),
+        replace(as_detector(change.name, found, problem.scale), grade=GRADES[change.severity]),
         found,
         expected_delay(change.name, found, problem),
         tuple(f"{change.name}: {note}" for note in notes),

@@ -17,6 +17,7 @@ from designer.spec.files import read_toml
 from designer.spec.model import Spec
 from designer.spec.problem import Problem
 from edge_runtime.artifact.model import Artifact, Guarantee
+from edge_runtime.artifact.policy import Policy
 
 _RESTS_ON = (
     "Samples are independent of each other. A value that is repeated, held or smoothed breaks this.",
@@ -78,10 +79,13 @@ def _compile(spec: Spec, folder: Path) -> Design:
             advance(1)
     exact = len(results) == 1 and results[0].design.exact
     guarantee, detectors = Guarantee(arl, "exact" if exact else "bound"), tuple(r.detector for r in results)
+    artifact = Artifact(
+        spec.name, spec.channels, guarantee, detectors, problem.center, problem.scale, spec.sample_period
+    )
+    if any(change.severity == "minor" for change in spec.change):  # which takes format 3
+        artifact = replace(artifact, policy=Policy())
     return Design(
-        Artifact(
-            spec.name, spec.channels, guarantee, detectors, problem.center, problem.scale, spec.sample_period
-        ),
+        artifact,
         tuple(result.expected_delay for result in results),
         _RESTS_ON + (_STEADY,) * any(result.design.steady for result in results),
         (_SHARED.format(len(results)),) * (len(results) > 1) + tuple(n for r in results for n in r.notes),

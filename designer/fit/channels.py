@@ -5,16 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from designer.calibration import constants as c
-from designer.calibration.time_series import finite, longest_run, robust_spread, runs, winsorised
+from designer.calibration.time_series import bulk, finite, longest_run, robust_spread, runs, winsorised
 from designer.spec.learnt import Nature
+from designer.tuning import FEWEST_READINGS
 from edge_runtime.arrays import Array
 from edge_runtime.artifact.fields import MAX_CODES
-from edge_runtime.signals.rounding import STEPS
+from edge_runtime.signals.rounding import STEPS, off_grid
 
 _TURNS = (360.0, math.tau)
-_REGULAR = 8  # visits at even intervals, from which a far value is a level of a cycle and no error code
-_BULK = 5  # robust spreads about the median, within which readings count fully towards the usual one
+ROUNDING_NOISE = 0.4  # steps; the least noise of a rounded channel, as its true value may sit between two
 
 
 @dataclass(frozen=True)
@@ -25,32 +24,42 @@ class Description:
     readings: int
     usual: float
     spread: float
+    lowest: float
+    highest: float
     quantum: float = 0.0  # its smallest moves, if readings repeat
     grid: float = 0.0  # the round number that every reading is a multiple of
     usual_gap: float = 0.0  # missing readings in a row that are normal, as for a slow sensor
     repeats: int = 0  # the most readings in a row that equalled the one before
 
 
-def describe(column: Array) -> Description:
-    """`column` has NaN where missing. A constant's `spread` is the change that counts."""
+def describe(column: Array, rounded: float = 0.05, constant_change: float = 0.1) -> Description:
+    """`column` has NaN where missing.
+
+    A channel that repeats more than the share `rounded` of its readings is rounded, or held. A constant's
+    `spread` is the change that counts, which is `constant_change` of it.
+    """
     values = finite(column)
     median = float(np.median(values)) if len(values) else 0.0
-    if len(values) < c.FEWEST_READINGS:
-        return Description("sparse", len(values), median, 1.0)
+    if len(values) < FEWEST_READINGS:
+        return Description("sparse", len(values), median, 1.0, median, median)
     usual_gap = float(np.quantile(np.diff(np.flatnonzero(np.isfinite(column))) - 1, 0.9, method="lower"))
     if np.count_nonzero(values != median) <= 1:
         whole = 3.0 if abs(median) > 1 and median.is_integer() else 0.0  # its last digit may flip
-        change = 1.0 if median in (0, 1) else max(2 * c.CONSTANT_CHANGE * abs(median), whole)
-        return Description("constant", len(values), median, change, usual_gap=usual_gap, repeats=len(values))
+        change = 1.0 if median in (0, 1) else max(constant_change * abs(median), whole)
+        return Description(
+            "constant", len(values), median, change, median, median, usual_gap=usual_gap, repeats=len(values)
+        )
     steps = np.diff(values)
     same = steps == 0
-    quantum = float(np.quantile(np.abs(steps[~same]), 0.05)) if same.mean() > c.ROUNDED else 0.0
+    quantum = float(np.quantile(np.abs(steps[~same]), 0.05)) if same.mean() > rounded else 0.0
     rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     return Description(
         "counter" if rises >= 20 and falls <= rises / 100 else "varies",  # a counter may restart now and then
         len(values),
         float(bulk(winsorised(values)).mean()),
-        max(float(winsorised(values).std()), c.ROUNDING_NOISE * quantum),
+        max(float(winsorised(values).std()), ROUNDING_NOISE * quantum),
+        float(values.min()),
+        float(values.max()),
         quantum,
         _grid(values),
         usual_gap,
@@ -58,20 +67,17 @@ def describe(column: Array) -> Description:
     )
 
 
-def bulk(values: Array) -> Array:
-    """With a minority that lies far off, such as another operating point, pulled in."""
-    median, reach = np.median(values), _BULK * robust_spread(values)
-    return values.clip(median - reach, median + reach) if reach else values
+def error_codes(column: Array, share: float = 0.03, distance: float = 2.0) -> tuple[float, ...]:
+    """Exact values that come rarely and briefly, far from all other readings, such as a sensor's −127.
 
-
-def error_codes(column: Array) -> tuple[float, ...]:
-    """Exact values that come rarely and briefly, far from all other readings, such as a sensor's −127."""
+    They make up less than `share` of the readings, and lie `distance` times the others' range away from them.
+    """
     values = finite(column)
-    if len(values) < c.FEWEST_READINGS:
+    if len(values) < FEWEST_READINGS:
         return ()
-    low, high = np.quantile(values, [c.CODE_SHARE, 1 - c.CODE_SHARE], method="nearest")
+    low, high = np.quantile(values, [share, 1 - share], method="nearest")
     # A reading that hardly ever moves has no range, so its size stands in; but 0 or 1 may be a switch.
-    reach = c.CODE_DISTANCE * (high - low or abs(low) * (low != 1))
+    reach = distance * (high - low or abs(low) * (low != 1))
     far = (values < low - reach) | (values > high + reach)
     candidates, counts = np.unique(values[far & (values != 0)], return_counts=True)
     repeated = candidates[counts > 1]
@@ -117,14 +123,14 @@ def usual_direction(column: Array, turn: float) -> float:
     return mean % turn if len(values) and values.min() >= 0 and mean < -turn / 8 else mean
 
 
-def _brief_and_irregular(visits: np.ndarray) -> bool:
+def _brief_and_irregular(visits: np.ndarray, longest: int = 30, many: int = 8) -> bool:
+    """No visit is over `longest` samples. So `many` at even intervals are a level of a cycle, and no error."""
     intervals = np.diff(visits[:, 0])
-    regular = len(visits) >= _REGULAR and robust_spread(intervals) < 0.02 * np.median(intervals)
-    return bool(np.diff(visits).max() <= c.CODE_RUN and not regular)
+    regular = len(visits) >= many and robust_spread(intervals) < 0.02 * np.median(intervals)
+    return bool(np.diff(visits).max() <= longest and not regular)
 
 
 def _grid(values: Array) -> float:
-    counts = values[:: len(values) // 1000 + 1, None] / STEPS
-    return float(
-        (STEPS * (np.abs(counts - counts.round()) < 1e-4).all(axis=0) * (1e3 * np.ptp(values) > STEPS)).max()
-    )
+    """Of at least a thousandth of their range."""
+    on_grid = ~off_grid(values[:: len(values) // 1000 + 1, None], STEPS).any(axis=0)
+    return float((STEPS * on_grid * (1e3 * np.ptp(values) > STEPS)).max())

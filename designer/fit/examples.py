@@ -1,20 +1,21 @@
-"""Reading a known fault off a recording of it: how far the channels moved, and how their noise changed.
+"""Reading a known fault off a recording of it: what froze, how cycles changed, how channels moved, and their noise.
 
 A change may be plain in some channels, or too faint to see in any one but sure in all of them together. Only
 what stands out from chance is kept, as a detector that looked for the example's own noise would be slower.
 """
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 from scipy import stats
 
-from designer.calibration import constants as c
-from designer.calibration.time_series import autocorrelation_time, finite, winsorised
+from designer.calibration.time_series import autocorrelation_time, finite, longest_run, winsorised
 from designer.recordings import Recording
 from designer.spec.learnt import Learnt, Segment
+from designer.tuning import MOST_VALUES, OUTLIER
 from edge_runtime.arrays import Array
 from edge_runtime.errors import CusumError
 from edge_runtime.signals.stages import SignalStages
@@ -25,14 +26,17 @@ _CHANCE = 1e-4  # that a healthy recording shows as much
 _STEP_ERRORS = 8  # so many of the largest may come from a step itself, and are no noise
 _LEAST_NOISE = 1.15  # a smaller ratio of spreads is within what real sensors vary by themselves
 
+Sizes = dict[int, float]  # by channel, in the user's units
+
 
 @dataclass(frozen=True, eq=False)
 class Example:
-    """By channel, in the user's units."""
+    sizes: dict[str, Sizes]  # by their key in a `[[change]]`
+    frozen: list[int] = field(default_factory=list)
+    correlation: Array | None = None  # among `Learnt.innovations`
 
-    shift: dict[int, float]
-    noise: dict[int, float]  # how many times as noisy
-    correlation: Array | None  # among `Learnt.innovations`
+    def __bool__(self) -> bool:
+        return any(self.sizes.values()) or bool(self.frozen) or self.correlation is not None
 
 
 class NoFault(CusumError):
@@ -41,61 +45,90 @@ class NoFault(CusumError):
 
 def example_segment(path: Path, recording: Recording) -> Segment:
     """Of a very long example, the end, where the fault is likeliest to be."""
-    last = slice(-(c.MOST_VALUES // 8 // len(recording.channels)), None)
+    last = slice(-(MOST_VALUES // 8 // len(recording.channels)), None)
     times = None if recording.times is None else recording.times[last]
     return Segment(path.name, recording.values[last], times, recording.rows[last])
 
 
 def describe_example(name: str, segment: Segment, learnt: Learnt) -> Example:
     """How the samples differ from the healthy ones. They may begin or end healthy."""
-    levels, errors = _signals(segment, learnt)
-    if (count := int(np.isfinite(levels).any(axis=1).sum())) < _FEWEST_SAMPLES:
+    signals, size, count = _signals(segment, learnt), len(learnt.channels), len(learnt.filter.unit)
+    if (judged := int(np.isfinite(signals[:, :size]).any(axis=1).sum())) < _FEWEST_SAMPLES:
         raise NoFault(
-            f"{segment.name}: {count} samples that can be judged are too few for an example. Give "
-            f"{_FEWEST_SAMPLES} "
-            "or more, from conditions that the healthy recording shows."
+            f"{segment.name}: {judged} samples that can be judged are too few for an example. "
+            f"Give {_FEWEST_SAMPLES} or more."
         )
-    channels = [j for j in range(len(learnt.channels)) if j in learnt.scales]
-    rows = _faulty(levels[:, channels] / [_reach(learnt, j) for j in channels], errors[:, channels])
-    levels, errors = levels[rows], errors[rows]
+    # Where a reading freezes or a phase never ends, the levels at which it does so are chance.
+    if stuck := _stuck(learnt, signals):
+        return stuck
+    noisy = [count + s in learnt.noises for s in range(count)]
+    levels, errors = (
+        signals[:, :count],
+        np.where(noisy, signals[:, count : 2 * count] / learnt.model.scale[count : 2 * count], np.nan),
+    )
+    series = [s for s in range(count) if s in learnt.sets and learnt.lasts(s)]
+    rows = _faulty(levels[:, series] / [_reach(learnt, s) for s in series], errors[:, series])
+    levels, errors, channels = levels[rows], errors[rows], [s for s in series if s < size]
     shift = _shift(learnt, levels, errors, channels)
-    noise = {j: ratio for j in channels if (ratio := _noise(errors[:, j], j in shift)) != 1}
-    example = Example(shift, noise, _correlation(learnt, levels, errors))
-    if not (shift or noise or example.correlation is not None):
+    sizes = {"shift": shift, "noise": _noises(errors, channels, shift), **_cycles(learnt, signals)}
+    sizes["relation"] = _relation(learnt, levels, errors, series[len(channels) :], shift)
+    if not (example := Example(sizes, correlation=_correlation(learnt, levels, errors))):
         raise NoFault(
-            f'{segment.name}: the example of "{name}" has the same levels and noise as the healthy '
-            "recording, within "
-            "what those vary. Give a longer recording, or one in which the fault is plainer, or leave "
+            f'{segment.name}: the example of "{name}" has the same levels and noise as the healthy recording, '
+            "within what those vary. Give a longer recording, or one in which the fault is plainer, or leave "
             "out --fault."
         )
     return example
 
 
-def unadapted_signals(segment: Segment, learnt: Learnt) -> Array:
-    """A row of signals for each sample, about baselines that stand still."""
-    count = len(learnt.filter.unit)
-    still = replace(learnt.filter, rate=np.zeros(count), drifts=np.zeros(count))
-    stages = SignalStages(replace(learnt.model, filter=still))
+def _signals(segment: Segment, learnt: Learnt) -> Array:
+    """A row for each sample, about baselines that stand still, and with nothing put down to rounding."""
+    still = replace(learnt.filter, rate=0 * learnt.filter.rate, drifts=0 * learnt.filter.drifts)
+    machine = replace(learnt.machine, coarsest=0 * learnt.machine.coarsest)
     times = np.full(len(segment.values), np.nan) if segment.times is None else segment.times
-    return stages.run(np.ascontiguousarray(segment.values), times)
-
-
-def _signals(segment: Segment, learnt: Learnt) -> tuple[Array, Array]:
-    """Each channel's level, and its error in its usual spreads."""
-    size, count = len(learnt.channels), len(learnt.filter.unit)
-    signals = unadapted_signals(segment, learnt)
-    judged = [count + j in learnt.noises for j in range(size)]
-    errors = signals[:, count : count + size] / learnt.model.scale[count : count + size]
-    return signals[:, :size], np.where(judged, errors, np.nan)
-
-
-def _reach(learnt: Learnt, j: int) -> float:
-    """How far one value of the level goes when all is well, roughly."""
-    return max(
-        learnt.model.scale[j] * (learnt.channels[j].nature != "constant"),
-        learnt.scales[j][0].noise,
-        learnt.scales[j][-1].upper,
+    return SignalStages(replace(learnt.model, filter=still, machine=machine)).run(
+        np.ascontiguousarray(segment.values), times
     )
+
+
+def _stuck(learnt: Learnt, signals: Array) -> Example:
+    """The channels that froze, and the runs and rests that were overdue."""
+    sizes: dict[str, Sizes] = {"runs": {}, "rests": {}}
+    for j, phase in (
+        (switch.channel, phase) for switch in learnt.machine.switches for phase in ("run", "rest")
+    ):
+        if (signals[:, (so_far := learnt.timings(j, phase)[1])] > learnt.overdue[so_far]).any():
+            sizes[f"{phase}s"][j] = math.inf
+    varying = [j for j, channel in enumerate(learnt.channels) if channel.nature == "varies"]
+    frozen = [
+        j
+        for j in varying
+        if longest_run(finite(signals[:, learnt.place("repeat", j)]) == 1) >= learnt.frozen_after(j)
+    ]
+    return Example(sizes, frozen)
+
+
+def _cycles(learnt: Learnt, signals: Array, fewest: int = 3) -> dict[str, Sizes]:
+    """How many times as long the runs and the rests were, if at least a `fewest` in a row left their normal set."""
+    sizes: dict[str, Sizes] = {"runs": {}, "rests": {}}
+    for j, phase in (
+        (switch.channel, phase) for switch in learnt.machine.switches for phase in ("run", "rest")
+    ):
+        if sets := learnt.sets.get(whole := learnt.timings(j, phase)[0]):
+            lengths, slowest = finite(signals[:, whole]), sets.minor[-1]
+            for sign in (1, -1):
+                if (
+                    longest_run(outside := sign * lengths > slowest.edge(sign) + sets.minor[0].noise)
+                    >= fewest
+                ):
+                    sizes[f"{phase}s"][j] = math.exp(np.median(lengths[outside]))
+    return sizes
+
+
+def _reach(learnt: Learnt, s: int) -> float:
+    """How far one value of the level goes when all is well, roughly."""
+    minor, varies = learnt.sets[s].minor, learnt.place("error", s) in learnt.noises
+    return max(learnt.model.scale[s] * varies, minor[0].noise, minor[-1].upper)
 
 
 def _faulty(levels: Array, errors: Array) -> slice:
@@ -104,7 +137,7 @@ def _faulty(levels: Array, errors: Array) -> slice:
     The whole, unless a part is clearly more so.
     """
     cuts = np.unique(np.linspace(0, len(levels), _CUTS + 1).astype(int))
-    tables = (np.nan_to_num(levels).clip(-1e3, 1e3), np.nan_to_num(errors**2, nan=1.0).clip(max=c.OUTLIER**2))
+    tables = (np.nan_to_num(levels).clip(-1e3, 1e3), np.nan_to_num(errors**2, nan=1.0).clip(max=OUTLIER**2))
     shifts, powers = (np.vstack([0 * table[0], table.cumsum(axis=0)])[cuts] for table in tables)
 
     def evidence(ends: tuple[int, int]) -> float:
@@ -123,35 +156,63 @@ def _faulty(levels: Array, errors: Array) -> slice:
     return slice(*inner) if inner[1] - inner[0] >= _FEWEST_SAMPLES else slice(cuts[first], cuts[last])
 
 
-def _shift(learnt: Learnt, levels: Array, errors: Array, channels: list[int]) -> dict[int, float]:
+def _moves(learnt: Learnt, levels: Array, errors: Array, series: list[int]) -> tuple[Sizes, Sizes]:
+    """The mean of each series in the user's unit, and how many standard errors that is."""
     moves, scores = {}, {}
-    for j in channels:
-        if len(values := finite(levels[:, j])) < _FEWEST_SAMPLES:
-            continue
-        moves[j] = float(winsorised(values).mean())
-        # Means as long as the example vary by the noise of that time scale, and by the wander that remains.
-        scale = [each for each in learnt.scales[j] if each.block <= max(len(values) // 4, 1)][-1]
-        loudness = max(_root_mean_square(finite(errors[:, j])), 1.0)
-        doubt = scale.noise * loudness * (scale.block / len(values)) ** 0.5
-        scores[j] = moves[j] / np.hypot(doubt, scale.edge(1 if moves[j] > 0 else -1) / 3.5)
+    for s in series:
+        if len(values := finite(levels[:, s])) >= _FEWEST_SAMPLES:
+            mean = float(winsorised(values).mean())
+            # Means as long as the example vary by the noise of that time scale, and by the wander that remains.
+            scale = [each for each in learnt.sets[s].minor if each.block <= max(len(values) // 4, 1)][-1]
+            doubt = (
+                scale.noise
+                * max(_root_mean_square(finite(errors[:, s])), 1.0)
+                * (scale.block / len(values)) ** 0.5
+            )
+            moves[s] = mean * float(learnt.filter.unit[s])
+            scores[s] = mean / math.hypot(doubt, scale.edge(1 if mean > 0 else -1) / 3.5)
+    return moves, scores
+
+
+def _shift(learnt: Learnt, levels: Array, errors: Array, channels: list[int]) -> Sizes:
+    moves, scores = _moves(learnt, levels, errors, channels)
     plain = {j: moves[j] for j in moves if abs(scores[j]) > stats.norm.isf(_CHANCE / len(moves))}
     rest = [j for j in moves if j not in plain]
     total = sum(scores[j] ** 2 for j in rest)
     if rest and total > stats.chi2.isf(_CHANCE, len(rest)):
         plain |= {j: moves[j] * (1 - len(rest) / total) for j in rest}  # shrunk as by James and Stein
-    return {j: plain[j] * float(learnt.filter.unit[j]) for j in sorted(plain)}
+    return dict(sorted(plain.items()))
+
+
+def _relation(learnt: Learnt, levels: Array, errors: Array, relations: list[int], shift: Sizes) -> Sizes:
+    """The relation that is most plainly off, among those that no `shift` of a channel explains."""
+    moves, scores = _moves(
+        learnt, levels, errors, [s for s in relations if not learnt.catalogue[s].channels & shift.keys()]
+    )
+    worst = max(scores, key=lambda s: abs(scores[s]), default=None)
+    plain = worst is not None and abs(scores[worst]) > stats.norm.isf(_CHANCE / len(scores))
+    return {learnt.catalogue[worst].channel: moves[worst]} if plain and worst is not None else {}
+
+
+def _noises(errors: Array, channels: list[int], shift: Sizes) -> Sizes:
+    """How many times as noisy each channel was.
+
+    One channel may be quiet for long by itself, so less noise counts only if most of them show it.
+    """
+    ratios = {j: ratio for j in channels if (ratio := _noise(errors[:, j], j in shift)) != 1}
+    quieter = sum(ratio < 1 for ratio in ratios.values()) > max(len(channels) / 2, 1)
+    return {j: ratio for j, ratio in ratios.items() if ratio > 1 or quieter}
 
 
 def _noise(errors: Array, stepped: bool) -> float:
     sizes = np.sort(np.abs(finite(errors)))
-    sizes = sizes[: -_STEP_ERRORS if stepped and sizes[-1:].sum() > c.OUTLIER / 1.5 else None]
+    sizes = sizes[: -_STEP_ERRORS if stepped and sizes[-1:].sum() > OUTLIER / 1.5 else None]
     if len(sizes) < _FEWEST_SAMPLES or not (ratio := _root_mean_square(sizes)):
         return 1.0
     doubt = (
         stats.norm.isf(_CHANCE) * (autocorrelation_time(winsorised(finite(errors) ** 2)) / len(sizes)) ** 0.5
     )
-    # A rounded channel is quiet for long stretches by itself, so only more noise counts.
-    return ratio if np.log(ratio) > max(doubt, np.log(_LEAST_NOISE)) else 1.0
+    return ratio if abs(np.log(ratio)) > max(doubt, np.log(_LEAST_NOISE)) else 1.0
 
 
 def _correlation(learnt: Learnt, levels: Array, errors: Array) -> Array | None:
@@ -173,7 +234,7 @@ def _correlation(learnt: Learnt, levels: Array, errors: Array) -> Array | None:
         return None
     changed = (
         factor
-        @ (axes * np.where(odd, values.clip(c.TIGHTEST), values[~odd].mean() if not odd.all() else 1))
+        @ (axes * np.where(odd, values.clip(0.03), values[~odd].mean() if not odd.all() else 1))
         @ axes.T
         @ factor.T
     )

@@ -11,15 +11,15 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import ndimage, stats
 
-from designer.calibration import constants as c
 from designer.calibration.time_series import autocorrelation_time, coarsened, finite, robust_spread, runs
 from designer.fit.learn import Studied
-from designer.fit.switches import two_levels
+from designer.fit.switches import FEWEST_PHASES, two_levels
 from designer.recordings.recording import quote, quote_all
 from designer.spec.learnt import Learnt
 from edge_runtime.arrays import Array
 
 _MOST_FAULTS = 3
+_STEADY = 32  # the effective sample size from which the rest of a recording is known not to drift
 _ODD = 8  # robust spreads from the median
 _ALONE = 2.5  # times as far as anything in the rest of the recording
 _FEWEST_ODD = 16  # samples; a shorter episode is a jolt, which real machines have
@@ -64,6 +64,7 @@ def findings(studied: Studied, learnt: Learnt, watched: list[str]) -> Iterator[s
     yield from _duplicates(learnt)
     yield from _shapes(studied, learnt)
     yield from _causes(learnt)
+    yield from _standstills(learnt, watched)
 
 
 def _duplicates(learnt: Learnt) -> Iterator[str]:
@@ -134,7 +135,7 @@ def _episode(values: Array, least: float, width: int = _FEWEST_ODD + 1) -> tuple
     ):
         return None
     usual = max(np.abs(rest - np.median(rest)).max() * _ALONE, _ODD * max(robust_spread(rest), least))
-    steady = len(rest) / autocorrelation_time(rest) >= c.SETTLED
+    steady = len(rest) / autocorrelation_time(rest) >= _STEADY
     returns = width < start and stop < len(smooth) - width  # so it is no warming up, and no trend
     found = (steady or returns) and distance.max() > usual
     return (rows[start * size], rows[stop * size - 1]) if found else None
@@ -143,7 +144,7 @@ def _episode(values: Array, least: float, width: int = _FEWEST_ODD + 1) -> tuple
 def _has_modes(column: Array, levels: tuple[float, float] | None) -> bool:
     """Two levels that each hold a fair share of the time, and are seldom left."""
     upper = finite(column) > sum(levels or (0,)) / 2
-    return bool(levels) and 0.1 < upper.mean() < 0.9 and len(runs(upper)) <= c.FEWEST_PHASES + 1
+    return bool(levels) and 0.1 < upper.mean() < 0.9 and len(runs(upper)) <= FEWEST_PHASES + 1
 
 
 def _trends(values: Array) -> bool:
@@ -157,11 +158,10 @@ def _causes(learnt: Learnt) -> Iterator[str]:
     names, unit, size = learnt.model.channels, learnt.filter.unit, len(learnt.channels)
     following: set[int] = set()
     for s, signal in enumerate(learnt.catalogue[size : len(unit)], size):
-        own = learnt.scales.get(signal.channel)
-        lasting = learnt.model.machine and not learnt.model.machine.mixing[size + signal.channel, s]
+        own = learnt.sets[signal.channel].minor if signal.channel in learnt.sets else None
         if (
             own
-            and lasting
+            and learnt.lasts(s)
             and own[0].upper > _WIDE * own[0].noise
             and unit[signal.channel] > _CLOSE * unit[s]
         ):
@@ -175,3 +175,17 @@ def _causes(learnt: Learnt) -> Iterator[str]:
             "names the right "
             f"channel, and an unusual {likely[0]} raises nothing."
         )
+
+
+def _standstills(learnt: Learnt, watched: list[str]) -> Iterator[str]:
+    """A machine that stops although it is told to run has an unfamiliar speed, and that raises nothing."""
+    model = learnt.model
+    assert learnt.machine.recorded is not None
+    gates = {clause.channel for clause in model.condition.clauses} if model.condition else set()
+    for name in (name for name in model.given if gates and name not in {*gates, *watched}):
+        low, high = learnt.machine.recorded[:, model.channels.index(name)]
+        if low > high / 10:
+            yield (
+                f"{quote(name)} is given, so it raises nothing itself. It was never below {low:.3g} while the "
+                f"condition held. If a standstill is a fault then, add --allow {shlex.quote(f'{name}={low * 2 / 3:.2g}:')}"
+            )

@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from designer.calibration import constants as c
 from designer.spec.learnt import Segment
+from designer.tuning import FEWEST_READINGS, FOLDS, MOST_ROWS, TUNING, Tuning
 from edge_runtime.arrays import Array, Flags, Indices, tame
 from edge_runtime.artifact.model import Condition
 from edge_runtime.errors import CusumError
@@ -25,12 +25,21 @@ class Healthy:
     period: float | None
     segments: tuple[Segment, ...]
     condition: Condition | None = None
+    hold: tuple[float, ...] | None = None
+    first_lesson: int | None = None  # the segments from this one on were taught later, as by `refit`
+    tuning: Tuning = TUNING
     cleaner: Cleaner | None = None
 
     @cached_property
     def starts(self) -> list[int]:
         """The first row of each segment."""
         return np.cumsum([0, *(len(segment.values) for segment in self.segments[:-1])]).tolist()
+
+    @property
+    def lessons(self) -> list[slice]:
+        """The rows of each segment that was taught."""
+        rows = list(map(slice, self.starts, [*self.starts[1:], None]))
+        return [] if self.first_lesson is None else rows[self.first_lesson :]
 
     @cached_property
     def counted(self) -> Flags:
@@ -44,11 +53,11 @@ class Healthy:
         """NaN where missing, an error code, or outside the condition."""
         values = np.asfortranarray(np.concatenate(list(self._cleaned())))
         values[~self.counted] = np.nan
-        if (count := np.count_nonzero(self.counted)) < c.FEWEST_READINGS:
+        if (count := np.count_nonzero(self.counted)) < FEWEST_READINGS:
             raise CusumError(
                 f"{self.segments[0].name}: the recording is too short, with {count} samples"
                 f"{' that meet the condition' if self.condition else ''}. "
-                f"At least {c.FEWEST_READINGS} are needed, and thousands are better: record for longer."
+                f"At least {FEWEST_READINGS} are needed, and thousands are better: record for longer."
             )
         return values
 
@@ -64,13 +73,24 @@ class Healthy:
         return missed
 
     @cached_property
+    def spans(self) -> Array:
+        """For each row, the periods since the row before; infinite at the start of a segment."""
+        spans = np.ones(len(self.counted))
+        for start, segment in zip(self.starts, self.segments, strict=True):
+            if segment.times is not None and self.period:
+                waits = np.diff(segment.times) / self.period
+                spans[start + 1 : start + len(segment.times)] = np.where(waits >= 0, waits, 1.0)
+        spans[self.starts] = np.inf
+        return spans
+
+    @cached_property
     def edges(self) -> list[int]:
         """Where each fold begins, and the last ends.
 
         Folds are stretches of time, as neighbours are too alike.
         """
         counted = np.flatnonzero(self.counted)
-        return [0, *counted[np.arange(1, c.FOLDS) * len(counted) // c.FOLDS].tolist(), len(self.counted)]
+        return [0, *counted[np.arange(1, FOLDS) * len(counted) // FOLDS].tolist(), len(self.counted)]
 
     @cached_property
     def rows(self) -> Indices:
@@ -79,9 +99,7 @@ class Healthy:
         Drawn at random, as a regular choice could beat with a cycle.
         """
         counted = np.flatnonzero(self.counted)
-        return np.sort(
-            np.random.default_rng(0).choice(counted, min(len(counted), c.MOST_ROWS), replace=False)
-        )
+        return np.sort(np.random.default_rng(0).choice(counted, min(len(counted), MOST_ROWS), replace=False))
 
     @cached_property
     def folds(self) -> Indices:

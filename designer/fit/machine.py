@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from designer.calibration import constants as c
 from designer.calibration.time_series import finite, winsorised
-from designer.fit.channels import Description
+from designer.fit.channels import ROUNDING_NOISE, Description
 from designer.fit.filters import Series, predictions
 from designer.fit.healthy import Healthy
 from designer.fit.regression import fit_mean, fit_spread, pruned
 from designer.fit.relations import find_relations
 from designer.fit.switches import find_switches
 from designer.fit.terms import Terms, candidate_terms, with_prototypes
+from designer.tuning import FEWEST_READINGS, FOLDS, Tuning
 from edge_runtime.arrays import Array, product_with_gaps
-from edge_runtime.artifact.machine import Machine, Relations, Switch
-from edge_runtime.signals.residuals import Residuals
+from edge_runtime.artifact.machine import Machine, Regression, Relations, Switch
+from edge_runtime.signals.causes import terms as terms_of
 
 _EXPLAINED = 0.5  # of its spread, at most, is left of a channel that switches only because a given one does
 
@@ -35,9 +35,7 @@ def fit_machines(healthy: Healthy, channels: Sequence[Description], turn: Array)
         left = _held_out(healthy, window, terms, weights)
     bare = Machine(turn, turn, turn, turn, turn, switches)
     relations = _relations(healthy, channels, left, varying)
-    machines = [
-        replace(bare, relations=relations[fold] if relations else None) for fold in range(c.FOLDS + 1)
-    ]
+    machines = [replace(bare, relations=relations[fold] if relations else None) for fold in range(FOLDS + 1)]
     if not terms:
         return machines
     errors = np.zeros((len(left), len(machines[-1].subjects)))
@@ -54,59 +52,48 @@ def fit_machines(healthy: Healthy, channels: Sequence[Description], turn: Array)
     )
     weights = np.concatenate([weights, np.broadcast_to(spreads, (len(weights), *spreads.shape))], axis=2)
     present = 1 + len(given) + len(switches)
-    models = with_prototypes(*pruned(terms, weights, present), healthy.folds, present)
+    lean, V = pruned(terms, weights, present)
+    sizes = [winsorised(known).std() if len(known := finite(column)) else 0.0 for column in errors.T]
+    least = [healthy.tuning.tightest * channels[j].spread for j in machines[-1].subjects]
+    widening = _widening(lean[-1], V, machines[-1], np.maximum(sizes, least), healthy.tuning)
+    models = with_prototypes([replace(model, widening=widening) for model in lean], V, healthy, present)
     return [replace(machine, regression=model) for machine, model in zip(machines, models, strict=True)]
 
 
-def held_out_series(
-    healthy: Healthy, channels: Sequence[Description], machines: list[Machine]
+def _widening(model: Regression, V: Array, machine: Machine, usual: Array, tuning: Tuning) -> Array:
+    """How wrong each series may be for each unit of doubt, as a multiple of its `usual` error.
+
+    An average that is still empty stands at its source's present value, so the recording shows what that costs.
+    """
+    V, weights = np.nan_to_num(V[:: len(V) // 2000 + 1]), model.weights[:, : len(machine.turn)]
+    effects = terms_of(model, V) @ weights
+    wrong = [tuning.unfamiliar_error * effects.std(axis=0)]
+    for k, source in enumerate(model.sources):
+        empty = V.copy()
+        empty[:, k - len(model.sources)] = V[:, source]
+        wrong.append((terms_of(model, empty) @ weights - effects).std(axis=0) / model.settled[k])
+    return np.sqrt(np.tile(wrong, 2) ** 2 @ machine.mixing**2) / usual
+
+
+def series_of(
+    table: Array, channels: Sequence[Description], machine: Machine, tuning: Tuning
 ) -> list[Series]:
-    """Each fold's series, by the machine that was fitted without it."""
-    final, size = machines[-1], len(channels)
-    origin = np.pad([each.usual for each in channels], (0, len(final.subjects) - size))
-    table = healthy.values
-    if final.regression or final.relations:
-        table, stages = (
-            np.empty((len(table), len(origin)), order="F"),
-            [Residuals(each, origin) for each in machines],
-        )
-        state = stages[-1].state()
-        for rows, fold in healthy.pieces():
-            for stage in (stages[-1], stages[fold]):
-                stage.restore(state)
-                if missed := min(float(healthy.missed[rows.start]), 1e15):
-                    stage.skip(missed)
-                series = stage.run(np.ascontiguousarray(healthy.values[rows]))
-                # Conditions that only this fold shows are unfamiliar without it, but will not be on the
-                # device.
-                table[rows] = (
-                    series if stage is stages[-1] else np.where(np.isnan(series), table[rows], series)
-                )
-            state = stages[fold].state()
-    return [_series(table[:, s] - origin[s], origin[s], channels, final, s) for s in range(len(origin))]
-
-
-def _series(
-    values: Array, origin: float, channels: Sequence[Description], machine: Machine, s: int
-) -> Series:
-    channel, weights = channels[machine.subjects[s]], machine.mixing[:, s]
-    if channel.nature != "varies" or len(known := finite(values)) < c.FEWEST_READINGS:
-        return Series(values / channel.spread, origin, channel.spread, 0.0, 0.0, watched=False)
+    """`table` has the held-out values of each, about its origin and in the user's unit."""
     spreads, quanta = np.tile([(each.spread, each.quantum) for each in channels], (2, 1)).T
-    modelled = s >= len(channels) or bool(machine.regression and machine.regression.weights[:, s].any())
-    # Each channel of a relation brings its own rounding and its own tolerance.
-    rounding = c.ROUNDING_NOISE * float(np.linalg.norm(weights * quanta))
-    # Most of a switching channel's spread is the step between off and on, which its model cannot get wrong.
-    own_switch = s < len(channels) and any(switch.channel == s for switch in machine.switches)
-    size = channel.spread * (c.SWITCHED if own_switch else 1) * modelled
-    least = max(
-        rounding, c.TIGHTEST * max(size, float(np.linalg.norm(weights * spreads)) / 2 * (s >= len(channels)))
-    )
-    unit = max(float(winsorised(known).std()), least) or channel.spread
-    error = (
-        c.MODEL_ERROR[s >= len(channels) and any(each.nature == "given" for each in channels)] * size / unit
-    )
-    return Series(values / unit, origin, unit, least / unit, error, True)
+    found = []
+    for s, (j, weights) in enumerate(zip(machine.subjects, machine.mixing.T, strict=True)):
+        channel, values, related = channels[j], table[:, s].astype(float), s >= len(channels)
+        origin = 0.0 if related else channel.usual
+        if channel.nature != "varies" or len(known := finite(values)) < FEWEST_READINGS:
+            found.append(Series(values / channel.spread, origin, channel.spread, 0.0, watched=False))
+            continue
+        # Each channel of a relation brings its own rounding and its own tolerance.
+        modelled = related or bool(machine.regression and machine.regression.weights[:, s].any())
+        size = max(channel.spread * modelled, float(np.linalg.norm(weights * spreads)) / 2 * related)
+        least = max(ROUNDING_NOISE * float(np.linalg.norm(weights * quanta)), tuning.tightest * size)
+        unit = max(float(winsorised(known).std()), least) or channel.spread
+        found.append(Series(values / unit, origin, unit, least / unit, watched=True))
+    return found
 
 
 def _means(
@@ -116,7 +103,7 @@ def _means(
     if not (given or switches):
         return None, np.zeros(0)
     terms = candidate_terms(healthy, given, switches)
-    weights = np.zeros((c.FOLDS + 1, terms.now.shape[1], targets.shape[1]))
+    weights = np.zeros((FOLDS + 1, terms.now.shape[1], targets.shape[1]))
     for j in varying:
         weights[:, :, j] = fit_mean(terms, targets[:, j], healthy.folds)
     return terms, weights
@@ -139,11 +126,10 @@ def _relations(
     usable, alone = np.zeros(len(channels), bool), np.zeros(len(channels))
     for j in varying:
         spread, channel = finite(left[:, j]).std() if np.isfinite(left[:, j]).any() else 0.0, channels[j]
-        usable[j] = (
-            spread > c.TIGHTEST * channel.spread
-        )  # else its causes tell it as well as any relation may
+        # Otherwise its causes tell it as well as any relation may.
+        usable[j] = spread > healthy.tuning.tightest * channel.spread
         steps = finite(winsorised(left[:, j] - left[:, len(channels) + j]))
         alone[j] = min(
             predictions(healthy, healthy.values[:, j] - channel.usual)[1], steps.std() if len(steps) else 0
         )
-    return find_relations(left, healthy.folds, usable, alone)
+    return find_relations(left, healthy.folds, usable, alone, healthy.tuning)

@@ -9,13 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from designer.calibration import constants as c
 from designer.calibration.time_series import winsorised
 from designer.fit.terms import Terms
+from designer.tuning import FEWEST_READINGS, FOLDS
 from edge_runtime.arrays import Array, Indices
-from edge_runtime.artifact.machine import Regression
-from edge_runtime.signals.residuals import SPREADS
+from edge_runtime.artifact.machine import SPREADS, Regression
 
+_RIDGES = (1e-6, 1e-4, 1e-3, 1e-2)  # penalties that are tried, for each row and with variables from 0 to 1
+_WORTHWHILE = 0.97  # more terms must cut the held-out error to this share, to pay for their risk
 _HUBER = 3.0  # mean absolute errors, beyond which a row counts for less
 _ROUNDS = 6  # of Fisher scoring
 _UNEVEN = 0.005  # the gain in log likelihood per row from which errors count as of more than one size
@@ -23,24 +24,23 @@ _UNEVEN = 0.005  # the gain in log likelihood per row from which errors count as
 
 def fit_mean(terms: Terms, target: Array, folds: Indices) -> Array:
     """(folds + 1) × terms: the weights. All are zero but the constant's if no cause explains the target."""
-    weights = np.zeros((c.FOLDS + 1, terms.now.shape[1]))
+    weights = np.zeros((FOLDS + 1, terms.now.shape[1]))
     known = np.isfinite(target) & np.isfinite(terms.now).all(axis=1)
-    if np.bincount(folds[known], minlength=c.FOLDS).min() < c.FEWEST_READINGS // c.FOLDS:
+    if np.bincount(folds[known], minlength=FOLDS).min() < FEWEST_READINGS // FOLDS:
         return weights
     fits = _Fits(terms.now[known], winsorised(target[known]), folds[known])
-    chosen, ridge = terms.groups[0], c.RIDGES[1]
+    chosen, ridge = terms.groups[0], _RIDGES[1]
     least = fits.held_out_error(chosen, ridge)
     for k, group in enumerate(terms.groups[1:], 1):
         # A curve may explain what its straight line does not, so that comes with any later group.
         tried = sorted({*chosen, *terms.groups[1], *group})
-        # A long average keeps the channel unwatched for a while after each start, so it must earn more.
-        if (error := fits.held_out_error(tried, ridge)) < least * c.WORTHWHILE ** (
-            k if len(chosen) == 1 else 1 + k / 8
-        ):
+        # A long average widens the sets for a while after each start, so it must earn more.
+        needed = _WORTHWHILE ** (k if len(chosen) == 1 else 1 + k / 8)
+        if (error := fits.held_out_error(tried, ridge)) < needed * least:
             chosen, least = tried, error
     if len(chosen) == 1:
         return weights
-    ridge = min(c.RIDGES, key=lambda each: fits.held_out_error(chosen, each))
+    ridge = min(_RIDGES, key=lambda each: fits.held_out_error(chosen, each))
     table, y = terms.now[known][:, chosen], fits.target
     errors = np.abs(y - table @ fits.weights(chosen, ridge)[-1])
     trust = (
@@ -62,11 +62,11 @@ def fit_spread(terms: Terms, errors: Array, folds: Indices) -> Array:
     weights = np.zeros(terms.now.shape[1])
     known = np.isfinite(errors) & np.isfinite(terms.now).all(axis=1)
     sizes, folds = np.abs(winsorised(errors[known])), folds[known]
-    if np.bincount(folds, minlength=c.FOLDS).min() < c.FEWEST_READINGS // c.FOLDS or not sizes.any():
+    if np.bincount(folds, minlength=FOLDS).min() < FEWEST_READINGS // FOLDS or not sizes.any():
         return weights
     table, sizes = terms.now[known][:, terms.of_spread], np.maximum(sizes / sizes.mean(), SPREADS[0] / 2)
     gains = []
-    for held in (folds == fold for fold in range(c.FOLDS)):
+    for held in (folds == fold for fold in range(FOLDS)):
         log_spread = (table[held] @ _gamma_regression(table[~held], sizes[~held])).clip(*np.log(SPREADS))
         # The log likelihood of exponential sizes, less that with one spread for all, each at its best overall
         # scale.
@@ -80,7 +80,7 @@ def fit_spread(terms: Terms, errors: Array, folds: Indices) -> Array:
 
 def _gamma_regression(table: Array, sizes: Array) -> Array:
     """By Fisher scoring, whose weights are all 1 under a log link, so that one inverse serves each round."""
-    penalty = _penalty(table.shape[1]) * (1 + c.RIDGES[1] * len(table))
+    penalty = _penalty(table.shape[1]) * (1 + _RIDGES[1] * len(table))
     inverse, weights = np.linalg.inv(table.T @ table + penalty), np.zeros(table.shape[1])
     for _ in range(_ROUNDS):
         scores = (sizes * np.exp(-(table @ weights).clip(-5, 5)) - 1).clip(max=_HUBER)
@@ -116,7 +116,7 @@ class _Fits:
 
     def __init__(self, table: Array, target: Array, folds: Indices) -> None:
         self.target = target
-        self._parts = [(table[folds == fold], target[folds == fold]) for fold in range(c.FOLDS)]
+        self._parts = [(table[folds == fold], target[folds == fold]) for fold in range(FOLDS)]
         grams, moments = (
             np.array([X.T @ X for X, _ in self._parts]),
             np.array([X.T @ y for X, y in self._parts]),

@@ -9,18 +9,22 @@ import math
 
 import numpy as np
 
-from designer.calibration import constants as c
 from designer.calibration.time_series import winsorised
+from designer.tuning import FEWEST_READINGS, FOLDS, Tuning
 from edge_runtime.arrays import Array, Flags, Indices
 from edge_runtime.artifact.machine import Relations
 
 _LEAST_GAIN = 0.05  # the share of the remaining variance that one more partner must explain
+_MOST_PARTNERS = 5  # each one more is a channel whose loss blinds the relation
+_EXACT = 1e-3  # the share of the variance below which what remains is not worth explaining
 _COMPLETE = 0.8  # the share of rows in which a partner must have a value
 
 Fit = tuple[list[int], Array, float]  # partners, their weights, and the intercept
 
 
-def find_relations(window: Array, folds: Indices, usable: Flags, alone: Array) -> list[Relations] | None:
+def find_relations(
+    window: Array, folds: Indices, usable: Flags, alone: Array, tuning: Tuning
+) -> list[Relations] | None:
     """Without each fold, and then on all.
 
     `window` has the channels' residuals and then those a sample earlier. `alone` is the spread of each
@@ -29,7 +33,7 @@ def find_relations(window: Array, folds: Indices, usable: Flags, alone: Array) -
     size = len(usable)
     usable = usable & (np.isfinite(window[:, :size]).mean(axis=0) >= _COMPLETE)
     rows = np.isfinite(window[:, :size][:, usable]).all(axis=1)
-    if usable.sum() < 2 or np.bincount(folds[rows], minlength=c.FOLDS).min() < c.FEWEST_READINGS // c.FOLDS:
+    if usable.sum() < 2 or np.bincount(folds[rows], minlength=FOLDS).min() < FEWEST_READINGS // FOLDS:
         return None
     table = np.nan_to_num(np.where(np.isnan(window), np.tile(window[:, :size], 2), window)[rows])
     selection = _Selection(np.column_stack([winsorised(column) for column in table.T]), folds[rows])
@@ -37,12 +41,12 @@ def find_relations(window: Array, folds: Indices, usable: Flags, alone: Array) -
     for j in np.flatnonzero(usable).tolist():
         others = usable & (np.arange(size) != j)
         fits, static = selection.fits(j, np.append(others, np.zeros(size, bool)))
-        if static < c.RELATION_GAIN * selection.spread[j]:
+        if static < tuning.relation_gain * selection.spread[j]:
             found.append((j, fits))
         fits, dynamic = selection.fits(j, np.append(others, usable))
-        if dynamic < c.DYNAMIC_GAIN * min(alone[j], static) and any(k % size != j for k in fits[-1][0]):
+        if dynamic < tuning.dynamic_gain * min(alone[j], static) and any(k % size != j for k in fits[-1][0]):
             found.append((j, fits))
-    return [_tables([(j, fits[fold]) for j, fits in found]) for fold in range(c.FOLDS + 1)] if found else None
+    return [_tables([(j, fits[fold]) for j, fits in found]) for fold in range(FOLDS + 1)] if found else None
 
 
 class _Selection:
@@ -50,7 +54,7 @@ class _Selection:
         self.spread = np.maximum(table.std(axis=0), 1e-300)
         self._mean, self._rows = table.mean(axis=0), len(table)
         z = (table - self._mean) / self.spread
-        self._parts = [z[folds == fold] for fold in range(c.FOLDS)]
+        self._parts = [z[folds == fold] for fold in range(FOLDS)]
         counts, sums, grams = (
             np.array(each)
             for each in zip(*((len(X), X.sum(axis=0), X.T @ X) for X in self._parts), strict=True)
@@ -69,7 +73,7 @@ class _Selection:
             chosen = _forward(covariance, j, candidates, least_gain)
             weights = np.linalg.lstsq(covariance[np.ix_(chosen, chosen)], covariance[chosen, j])[0]
             intercept = mean[j] - mean[chosen] @ weights
-            if fold < c.FOLDS:
+            if fold < FOLDS:
                 X = self._parts[fold]
                 squares += float(((X[:, j] - X[:, chosen] @ weights - intercept) ** 2).sum())
             weights = weights * self.spread[j] / self.spread[chosen]
@@ -83,11 +87,11 @@ def _forward(covariance: Array, j: int, candidates: Flags, least_gain: float) ->
     """Forward selection by a partial Cholesky factor: each step explains most of the rest."""
     chosen: list[int] = []
     factor, left, shared = np.zeros((0, len(covariance))), covariance.diagonal().copy(), covariance[j].copy()
-    for _ in range(c.MOST_PARTNERS):
+    for _ in range(_MOST_PARTNERS):
         open_to = candidates & (left > 1e-4 * covariance.diagonal()) & (left > 1e-12)
         gains = np.divide(shared**2, left, out=np.zeros(len(covariance)), where=open_to)
         k = int(gains.argmax())
-        if gains[k] <= least_gain * max(left[j], c.TIGHTEST**2 * covariance[j, j]):
+        if gains[k] <= least_gain * max(left[j], _EXACT * covariance[j, j]):
             break
         row = (covariance[k] - factor[:, k] @ factor) / math.sqrt(left[k])
         factor, left, shared = np.vstack([factor, row]), left - row**2, shared - row[j] * row

@@ -9,7 +9,6 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from designer.calibration.constants import MOST_VALUES
 from designer.calibration.support import support
 from designer.fit.examples import describe_example, example_segment
 from designer.fit.findings import findings, left_out
@@ -24,6 +23,7 @@ from designer.spec.learnt import Learnt, Segment
 from designer.spec.learnt_file import checksum, pack
 from designer.spec.model import FalseAlarms
 from designer.spec.validation import validate
+from designer.tuning import MOST_VALUES
 from edge_runtime.errors import CusumError
 from edge_runtime.host.files import write_atomically
 from edge_runtime.times import parse_duration, write_duration
@@ -54,6 +54,7 @@ def fit(
     when: str | Sequence[str] | None = None,
     allow: Mapping[str, tuple[float, float]] | None = None,
     smallest: Mapping[str, float] | None = None,
+    major: Mapping[str, float] | None = None,
     faults: Mapping[str, File] | None = None,
     options: ReadOptions = ReadOptions(),  # noqa: B008 (it is frozen)
 ) -> FitResult:
@@ -64,7 +65,7 @@ def fit(
     Args:
         recordings: Exports of the machine while it was well. The first settles the channels and their period.
         spec: The TOML file to write. Its .npz is written beside it.
-        every: The time between false alarms, such as "30d". Give this or `arl`.
+        every: The time between major false alarms, such as "30d". Give this or `arl`.
         arl: The same as a number of samples.
         name: Of the artifact; by default that of the spec's file.
         ignore: Columns to leave out.
@@ -74,6 +75,7 @@ def fit(
         when: One or more conditions such as "current > 0.5". Samples count only while all of them hold.
         allow: For a channel, the lowest and highest level that is normal.
         smallest: For a channel, the smallest change of interest.
+        major: For a channel, how far from what is expected an alarm is major.
         faults: For the name of a fault, a recording of it.
         options: How to read the recordings, where they do not say.
     """
@@ -83,9 +85,14 @@ def fit(
     files = _files(Path(spec), [*paths, *map(Path, (faults or {}).values())])
     target = _target(every, arl)
     given, angles = ([each] if isinstance(each, str) else list(each) for each in (given, angles))
+    asked = _asked(
+        allowed={name: list(map(float, ends)) for name, ends in (allow or {}).items()},
+        smallest=smallest,
+        major=major,
+    )
     sampling, read = read_healthy(paths, options, ignore)
     for option, names in {
-        "--allow or --smallest": [*(allow or {}), *(smallest or {})],
+        "--allow, --smallest or --major": list(asked),
         "--given": given,
         "--angle": angles,
     }.items():
@@ -93,7 +100,7 @@ def fit(
     samples = _samples(target, sampling, paths[0])
     with threadpool_limits(1):  # one thread, so that every machine writes the same numbers
         studied = _study(paths, read, sampling, when, given, angles)
-        if idle := _idle(studied, {*(allow or {}), *(smallest or {})}, paths[0]):
+        if idle := _idle(studied, set(asked), paths[0]):
             # They are read again without, as a long table's samples depend on which channels there are.
             sampling = sampling.without(list(idle))
             studied = _study(
@@ -105,7 +112,7 @@ def fit(
             for fault, path in (faults or {}).items()
         }
         learnt, changes = _learn(studied, samples, examples, {"angles": angles, "reading": vars(whole)})
-        watches = propose_watches(learnt, allow or {}, smallest or {})
+        watches = propose_watches(learnt, asked)
         notes = [
             support(learnt.samples, samples, sampling.period),
             *_excerpted(read, studied),
@@ -148,6 +155,15 @@ def _learn(
     return learnt, list(changes.values())
 
 
+def _asked(**keys: Mapping[str, Any] | None) -> dict[str, dict[str, Any]]:
+    """The user's values by channel, and then by their key in the spec."""
+    asked: dict[str, dict[str, Any]] = {}
+    for key, values in keys.items():
+        for channel, value in (values or {}).items():
+            asked.setdefault(channel, {})[key] = value
+    return asked
+
+
 def _files(spec: Path, inputs: list[Path]) -> tuple[Path, Path]:
     if spec.is_dir() or spec.suffix == ".npz":
         raise CusumError(f"{spec}: that cannot be the spec. Give -o a name such as pump.toml.")
@@ -187,7 +203,9 @@ def _study(
 ) -> Studied:
     condition = parse_condition(when, sampling.channels)
     return study(
-        Healthy(sampling.channels, sampling.period, segments(paths, read, MOST_VALUES), condition),
+        Healthy(
+            sampling.channels, sampling.period, segments(paths, read, MOST_VALUES), condition, sampling.hold
+        ),
         given,
         angles,
     )

@@ -1,9 +1,11 @@
-"""Learning the normal set of a signal at each time scale, from its held-out values.
+"""The nested normal sets of a signal at each time scale, from its held-out values.
 
 At each scale, the block means are taken to be a slowly wandering mean plus independent noise. The noise comes
-from the differences of neighbours (von Neumann's estimator), which the wander hardly touches. The normal set
-is the interval in which the wandering mean stays. Slower scales have less noise and less wander, so they
-form a ladder: a large change is found in a few samples, and a small one in a few long blocks.
+from the differences of neighbours (von Neumann's estimator), which the wander hardly touches. A normal set is
+an interval for the wandering mean. Slower scales have less noise and less wander, so they form a *ladder*: a
+large change is found in a few samples, and a small one in a few long blocks.
+
+The minor sets hold what the recording showed, with a margin. The major ones hold what a season may add.
 """
 
 import math
@@ -12,179 +14,194 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage, stats
 
-from designer.calibration import constants as c
 from designer.calibration.held_out import block_means
-from designer.calibration.time_series import autocorrelation_time, coarsened, finite, winsorised
-from designer.fit.channels import bulk
+from designer.calibration.time_series import autocorrelation_time, bulk, coarsened, finite, winsorised
 from designer.fit.plateaus import levelled, plateaus
-from designer.spec.learnt import Scale
+from designer.spec.learnt import Ladder, Scale, Sets
+from designer.tuning import FEWEST_BLOCKS, SEPARATION, Tuning
 from edge_runtime.arrays import Array
 from edge_runtime.artifact.machine import FIRST_BLOCK
 
-_RATIO = 4  # of one block to the last
-_SIGNIFICANT = 3.0  # standard errors
-_COMMON = 0.01  # however often alarms may come, the edge is not drawn where the mean is this often
-_BATCHES = 8
-_SMOOTHED = 15  # values in a running median, at most
+_BLOCKS = [FIRST_BLOCK * 4**k for k in range(10)]
+_BATCHES = 8  # the recording's parts, whose means are all that it says of slower changes
+_COMMON = 0.01  # however often alarms may come, no edge is drawn where the mean is this often
 
 
 @dataclass(frozen=True)
-class Ladder:
-    scales: tuple[Scale, ...]
-    clip: float  # the most that one value counts for in a block mean
-    white: frozenset[int]  # the blocks whose means are independent, and can be trusted to stay so
+class Allowances:
+    """What a signal's sets must allow for, besides its own values. Sizes are in its unit."""
+
+    arl: float  # the samples between false alarms at any one edge
+    least_noise: float = 1e-6  # what rounding, or a relation's tolerance, amounts to
+    model_error: float = 0.0  # the least wander, if the signal is the error of a model
+    seasonal: bool = False  # whether that model's inputs may relate otherwise in another season
+    major_floor: float = 0.0  # the least distance of a major edge
+    major_factor: float = 1.0  # on all of the major edges
+    season: float = 0.0  # its length, in recordings
 
 
-def learn_ladder(
-    values: Array,
-    arl: float,
-    sides: int,
-    least_noise: float = 1e-6,
-    model_error: float = 0.0,
-    seasonal: bool = False,
-) -> Ladder:
-    """The normal sets of one signal.
+@dataclass(frozen=True)
+class _Seen:
+    """How a signal's means behaved at one time scale. The edges of `scale` are how far they went for long."""
 
-    Args:
-        values: One for each sample, NaN where missing.
-        arl: The stream's target, in samples.
-        sides: How many edges of normal sets share it.
-        least_noise: What rounding, or a relation's tolerance, amounts to.
-        model_error: The least wander, if the signal is the error of a model.
-        seasonal: Whether that model's inputs may relate otherwise in another season.
-    """
-    levels = plateaus(values, least_noise)
-    if len(levels) > 1:
-        return _spanning(
-            _ladder(levelled(values, levels), arl, sides, least_noise, model_error, seasonal), levels
-        )
-    return _ladder(values, arl, sides, least_noise, model_error, seasonal)
+    scale: Scale
+    spread: float  # of the means
+    wander: float  # the spread of the wandering mean alone; 0 if the means are independent
+    mean: float
 
 
-def _spanning(ladder: Ladder, levels: Array) -> Ladder:
-    """The same sets, stretched over all the operating points, and a little further, as another may come."""
-    further = (c.NARROWEST - 1) * float(levels[-1] - levels[0])
-    low, high = float(levels[0]) - further, float(levels[-1]) + further
-    scales = tuple(
-        replace(each, lower=each.lower + low, upper=each.upper + high, wanders=True) for each in ladder.scales
-    )
-    return Ladder(scales, ladder.clip + 1.5 * max(high, -low), frozenset())
+def learn_sets(values: Array, allow: Allowances, tuning: Tuning, taught: list[Array]) -> Sets:
+    """`values` has one for each sample, NaN where missing. The `taught` stretches are among them."""
+    levels = plateaus(values, allow.least_noise)
+    values = levelled(values, levels) if len(levels) > 1 else values
+    seen = _survey(values, allow.least_noise)
+    minor, major = _minor(values, seen, allow, tuning), _major(values, seen, allow, tuning)
+    if len(levels) > 1:  # all between the operating points is normal, and a little more, as another may come
+        low, high, further = levels[0], levels[-1], np.ptp(levels)
+        minor = _stretched(minor, low - (tuning.margin - 1) * further, high + (tuning.margin - 1) * further)
+        major = _stretched(major, low - further, high + further)
+    for low, high in (_held_levels(stretch, minor) for stretch in taught):
+        minor = _holding(minor, tuning.margin * low, tuning.margin * high)
+        major = _holding(major, tuning.major_margin * low, tuning.major_margin * high)
+    white = frozenset(each.scale.block for each in seen if not (each.wander or minor[0].wanders))
+    return Sets(tuple(_inside(scale, major, tuning.clear_within) for scale in minor), major, white)
 
 
-def _ladder(
-    values: Array, arl: float, sides: int, least_noise: float, model_error: float, seasonal: bool
-) -> Ladder:
-    density, known = float(np.isfinite(values).mean()), finite(values)
-    share = _slow_share(known, least_noise)
-    drifts = len(known) < c.DRIFTING * autocorrelation_time(bulk(winsorised(known)))
-    caution = c.CAUTION[0] + (c.CAUTION[1 + drifts] - c.CAUTION[0]) * share**2
-    fastest, independent = _scale(known, 1, sides * arl * density, least_noise, caution)
-    clip = 1.5 * (max(fastest.upper, -fastest.lower) + c.SEPARATION * fastest.noise)
-    blocks = [FIRST_BLOCK * _RATIO**k for k in range(10)]
-    blocks = [
-        block for block in blocks if _RATIO <= block * density <= len(values) * density / c.FEWEST_BLOCKS
-    ]
-    found = [(fastest, independent)]
+def block_clip(ladder: Ladder) -> float:
+    """The most that one value may count for in a block mean: more than any change that the ladder asks for."""
+    return 1.5 * (max(ladder[0].upper, -ladder[0].lower) + SEPARATION * ladder[0].noise)
+
+
+def _survey(values: Array, least_noise: float) -> list[_Seen]:
+    """At each time scale that has enough blocks, with enough values in each."""
+    known, density = finite(values), float(np.isfinite(values).mean())
+    seen = [_at_one_scale(known, 1, least_noise)]
+    blocks = [block for block in _BLOCKS if 4 <= block * density <= len(known) / FEWEST_BLOCKS]
     for block, means in zip(
-        blocks, block_means(values, blocks, clip, density) if blocks else (), strict=True
+        blocks, block_means(values, blocks, 1.5 * block_clip((seen[0].scale,)), density), strict=True
     ):
-        if len(means := finite(means)) >= c.FEWEST_BLOCKS:
-            found.append(_scale(means, block, sides * arl / block, least_noise / _RATIO, caution))
-    size = min((scale.effective_size for scale, ok in found if not ok), default=math.inf)
-    wanders = not found[-1][1] or size < c.WELL_KNOWN
-    unseen = caution * _unseen_wander(known, sides * arl * density)
-    if model_error and not all(ok for _, ok in found):
-        unseen = max(
-            unseen, model_error, seasonal * c.SEASONAL * share**4 * min(fastest.upper, -fastest.lower)
-        )
-    unseen = max(unseen, model_error / 2)  # white errors show that a model is good, but none is exact
-    # A mean that the slow scales allow for long must not raise the fast ones.
-    scales, lower, upper = [], 0.0, 0.0
-    for scale, _ in reversed(found):
-        lower, upper = (
-            min(lower, -math.hypot(scale.lower, unseen)),
-            max(upper, math.hypot(scale.upper, unseen)),
-        )
-        scales.append(replace(scale, lower=lower, upper=upper, wanders=wanders))
-    white = frozenset(scale.block for scale, ok in found if ok and not wanders)
-    return Ladder(tuple(reversed(scales)), 1.5 * (max(upper, -lower) + c.SEPARATION * fastest.noise), white)
+        if len(means := finite(means)) >= FEWEST_BLOCKS:
+            seen.append(_at_one_scale(means, block, least_noise / 4))
+    return seen
 
 
-def _slow_share(values: Array, least_noise: float) -> float:
-    """Of the variance: what is not noise from one value to the next."""
-    core = bulk(winsorised(values))
-    return max(
-        1 - max(float(np.mean(np.diff(core) ** 2)) / 2, least_noise**2) / max(float(core.var()), 1e-300), 0.0
+def _at_one_scale(means: Array, block: int, least_noise: float, significant: float = 3.0) -> _Seen:
+    """The means wander if their variance exceeds the noise's by a `significant` number of standard errors."""
+    count, tame = len(means), winsorised(means)
+    spread, noise = float(tame.std()), max(float(np.mean(np.diff(tame) ** 2) / 2) ** 0.5, least_noise)
+    # A running median leaves out the jolts. Each side is its own, as machines are seldom symmetric.
+    lasting = ndimage.median_filter(means, 5 if count > 50 else 3, mode="mirror")
+    low, high = np.quantile(lasting, [0.001, 0.999]).tolist()
+    scale = Scale(block, max(spread, least_noise), min(low, -spread), max(high, spread), 1.0, count)
+    if spread**2 - noise**2 <= significant * spread**2 / count**0.5:
+        return _Seen(scale, spread, 0.0, float(tame.mean()))
+    core = bulk(tame)
+    time, wander = (
+        autocorrelation_time(core if core.var() else tame),
+        max(core.var() - noise**2, 1e-300) ** 0.5,
     )
+    scale = replace(scale, noise=noise, autocorrelation_time=time, effective_size=count / time)
+    return _Seen(scale, spread, float(wander), float(tame.mean()))
 
 
-def _unseen_wander(values: Array, arl: float) -> float:
+def _minor(values: Array, seen: list[_Seen], allow: Allowances, tuning: Tuning) -> Ladder:
+    sizes = [each.scale.effective_size for each in seen if each.wander]
+    wanders = bool(seen[-1].wander) or min(sizes, default=math.inf) < tuning.well_known
+    unseen = _unseen_wander(values, allow.arl) * (1 if sizes else tuning.white_caution)
+    unseen = max(unseen, allow.model_error * (1 if sizes else 0.5))  # white errors show that a model is good
+    if allow.model_error and allow.seasonal:
+        slow, fastest = seen[0].wander ** 2 / (seen[0].wander ** 2 + seen[0].scale.noise ** 2), seen[0].scale
+        unseen = max(
+            unseen, tuning.seasonal_error * tuning.margin * slow**4 * min(fastest.upper, -fastest.lower)
+        )
+    ladder = []
+    for each in seen:
+        scale = each.scale
+        if each.wander:  # at least as far as Gaussian wander goes in the time of the promise
+            gaussian = float(stats.norm.isf(min(scale.block / allow.arl, _COMMON))) * each.wander
+            lower, upper = (max(tuning.margin * scale.edge(sign), gaussian) for sign in (-1, 1))
+        else:  # only the mean's own standard error is in doubt
+            lower, upper = (
+                3 * scale.noise / scale.effective_size**0.5 + sign * each.mean for sign in (-1, 1)
+            )
+        ladder.append(
+            replace(scale, lower=-math.hypot(lower, unseen), upper=math.hypot(upper, unseen), wanders=wanders)
+        )
+    return _descending(ladder)
+
+
+def _major(values: Array, seen: list[_Seen], allow: Allowances, tuning: Tuning) -> Ladder:
+    slow = min(seen[-1].spread / (seen[0].spread or 1), 1)
+    batches = coarsened(bulk(winsorised(finite(values))), _BATCHES)[0]
+    trend = float(np.polyfit(np.linspace(0, 1, len(batches)), batches, 1)[0])
+    floor, margin = (
+        math.hypot(allow.major_floor, allow.season * trend),
+        tuning.major_margin * (1 + slow / 1.2),
+    )
+    ladder = []
+    for scale in (each.scale for each in seen if each.scale.block <= tuning.major_block):
+        lower, upper = (
+            allow.major_factor * (math.hypot(margin * scale.edge(sign), floor) + scale.noise)
+            for sign in (-1, 1)
+        )
+        ladder.append(replace(scale, lower=-lower, upper=upper))
+    return _descending(ladder)
+
+
+def _unseen_wander(values: Array, arl: float, freedom: int = 4, widest: float = 12.0) -> float:
     """How far the mean may go on time scales longer than the recording.
 
-    The means of a few long batches are all that the recording says of that. This is their prediction
-    interval, which is narrow for white noise, and wide where even the batches differ or the promise is long.
+    This is the prediction interval of the batch means. It is narrow for white noise, and wide where even the
+    batches differ. They are seldom independent, so they are given fewer degrees of `freedom` than their number.
     """
-    means, length = coarsened(bulk(winsorised(values)), _BATCHES)
-    return float(
-        min(stats.t.isf(min(length / arl, _COMMON), c.SLOW_FREEDOM), c.WIDEST_SLOW) * means.std(ddof=1)
+    means, length = coarsened(bulk(winsorised(finite(values))), _BATCHES)
+    chance = min(length * len(values) / np.isfinite(values).sum() / arl, _COMMON)
+    return float(min(stats.t.isf(chance, freedom), widest) * means.std(ddof=1))
+
+
+def _descending(ladder: list[Scale]) -> Ladder:
+    """A mean that the slow scales allow for long must not raise the fast ones."""
+    return tuple(
+        replace(
+            scale, lower=min(each.lower for each in ladder[k:]), upper=max(each.upper for each in ladder[k:])
+        )
+        for k, scale in enumerate(ladder)
     )
 
 
-def _scale(x: Array, block: int, arl: float, least_noise: float, caution: float) -> tuple[Scale, bool]:
-    """And whether the values are independent. `arl` is counted in them."""
-    count, tame = len(x), winsorised(x)
-    variance, mean = float(tame.var()), float(tame.mean())
-    noise = max(float(np.mean(np.diff(tame) ** 2) / 2) ** 0.5, least_noise)
-    slow = variance - noise**2
-    if slow <= _SIGNIFICANT * variance / count**0.5:
-        noise = max(min(noise, variance**0.5), variance**0.5, least_noise)
-        doubt = _SIGNIFICANT * noise / count**0.5
-        return Scale(block, noise, mean - doubt, mean + doubt, 1.0, count), True
-    core = bulk(tame)
-    time = autocorrelation_time(core if core.var() else tame)
-    share = max(1 - noise**2 / max(float(core.var()), 1e-300), 0.1)
-    slow_time = min(max((time - 1) / share + 1, 1.0), count / 2)  # that of the wander without the noise
-    size = count / slow_time
-    spread = max(float(core.var()) - noise**2, 0) ** 0.5
-    lower, upper = _extremes(x, noise, slow_time, size, spread)
-    # The recording's extremes are those of `size` draws. The promise asks for many more, and with few draws
-    # the spread itself is in doubt, which Student's t allows for.
-    growth = stats.t.isf(min(slow_time / arl, _COMMON), size) / _expected_extreme(size)
-    growth = min(max(min(caution, 1) * growth, c.NARROWEST), c.WIDEST)
-    gaussian = min(caution, 1) * stats.norm.isf(min(1 / arl, _COMMON)) * spread
-    return Scale(
-        block, noise, min(growth * lower, -gaussian), max(growth * upper, gaussian), time, count / time
-    ), False
-
-
-def _extremes(x: Array, noise: float, time: float, size: float, spread: float) -> tuple[float, float]:
-    """How far the wandering mean went, each way. Each side is its own, as machines are seldom symmetric."""
-    width = int(min(max(time / 2, 3), _SMOOTHED)) | 1
-    smooth = ndimage.median_filter(x, width, mode="mirror")
-    left = 1.25 * noise / width**0.5 * _expected_extreme(len(x) / width)  # what the noise alone would reach
-    lower, upper = (
-        max(end**2 - left**2, 0) ** 0.5 if end > 0 else 0.0 for end in (-smooth.min(), smooth.max())
+def _stretched(ladder: Ladder, low: float, high: float) -> Ladder:
+    return tuple(
+        replace(each, lower=each.lower + float(low), upper=each.upper + float(high), wanders=True)
+        for each in ladder
     )
-    least = min(
-        0.8 * spread * _expected_extreme(size), max(lower, upper, spread)
-    )  # a short side may be chance
-    return -max(lower, least), max(upper, least)
 
 
-def _expected_extreme(size: float) -> float:
-    """Of a Gaussian process over `size` autocorrelation times, in spreads, by Rice's formula."""
-    return math.sqrt(2 * math.log(2 * max(size, 1)))
+def _holding(ladder: Ladder, low: float, high: float) -> Ladder:
+    return tuple(replace(each, lower=min(each.lower, low), upper=max(each.upper, high)) for each in ladder)
 
 
-def overdue_limit(log_lengths: Array, samples_each: float, arl: float) -> float:
-    """The length of a run or rest that is too long, in units of the usual one.
+def _inside(scale: Scale, major: Ladder, share: float) -> Scale:
+    """The minor set, cut to a `share` of the major one of its time scale, so that the two are nested."""
+    outer = [each for each in major if each.block <= scale.block][-1]
+    return replace(
+        scale, lower=max(scale.lower, share * outer.lower), upper=min(scale.upper, share * outer.upper)
+    )
 
-    Irregular ones get more room.
+
+def _held_levels(
+    stretch: Array, ladder: Ladder, stays: tuple[int, ...] = (32, 128, 512)
+) -> tuple[float, float]:
+    """The lowest and highest level that a taught stretch held; 0 where the `ladder` allows it already.
+
+    In a recording, a short stay at another level counts as a passing excursion, and the slow detectors would
+    still report a longer one. Whoever teaches a stretch means the level itself. A level far off shows in the
+    running median of a short stay, and a near one only in that of a long one.
     """
-    if len(log_lengths) < 2:
-        return c.OVERDUE**2
-    count, chance = len(log_lengths), min(samples_each / arl, _COMMON)
-    predicted = (
-        log_lengths.mean() + stats.t.isf(chance, count - 1) * log_lengths.std(ddof=1) * (1 + 1 / count) ** 0.5
-    )
-    return float(max(c.OVERDUE * np.exp(log_lengths.max()), np.exp(min(predicted, log_lengths.max() + 3))))
+    values, levels = finite(stretch), {-1: 0.0, 1: 0.0}
+    for width in (max(stay * len(values) // len(stretch), 5) | 1 for stay in stays):
+        if len(values) >= width:
+            medians = ndimage.median_filter(values, width, mode="mirror")
+            chance = 5 * ladder[0].noise / width**0.5  # four standard errors of a median
+            for sign, level in ((-1, float(medians.min())), (1, float(medians.max()))):
+                levels[sign] = levels[sign] or level * (sign * level - chance > ladder[-1].edge(sign))
+    return levels[-1], levels[1]

@@ -1,86 +1,98 @@
-"""From the held-out signals to the normal set of each."""
+"""From the held-out signals to the normal sets of each."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import stats
 
-from designer.calibration import constants as c
 from designer.calibration.held_out import HeldOut
 from designer.calibration.time_series import autocorrelation_time, finite, winsorised
 from designer.fit.channels import Description
 from designer.fit.filters import Series
-from designer.fit.groups import covariance_of, learn_group
+from designer.fit.groups import innovations_of, learn_groups
 from designer.fit.healthy import Healthy
-from designer.fit.sets import Ladder, learn_ladder, overdue_limit
-from designer.spec.learnt import Channel, Group, Learnt, Noise, Scale
+from designer.fit.sets import Allowances, block_clip, learn_sets
+from designer.spec.learnt import Channel, Learnt, Noise, Scale, Sets
+from designer.tuning import FEWEST_BLOCKS, SEPARATION
 from edge_runtime.arrays import Array
-from edge_runtime.artifact.catalogue import TIMINGS, signals_of
+from edge_runtime.artifact.machine import Switch
 from edge_runtime.artifact.model import Artifact
 
-_JOINT_SCALES = 3  # beyond those, a shift that is worth an alarm shows in single channels
-_MOST_JOINT = 128  # channels; the cost of a joint detector grows with their square
-_EXACT = 0.8  # a signal whose noise is below this share of its tolerance says nothing by its noise
-_COMPLETE = 0.8  # the share of samples in which a channel of a group must have a value
 
-
-def learn_sets(
+def learn_signals(
     model: Artifact, healthy: Healthy, channels: Sequence[Description], series: list[Series], signals: Array
 ) -> Learnt:
-    assert model.machine and model.filter
-    count, size, arl = len(series), len(channels), model.guarantee.arl
-    watched = [s for s in range(count) if series[s].watched]
-    sides = 2 * (len(watched) + 2 * len(model.machine.switches))
-    switches = {switch.channel for switch in model.machine.switches}
-    ladders, noises, counted = {}, {}, healthy.counted
-    for s in watched:
-        # Only a recording that bears the promise out may be trusted to show how far a baseline lags.
-        trusted = model.filter.drifts[s] and counted.sum() >= c.AMPLE * arl
-        values = signals[:, s].astype(float) if trusted else series[s].values
-        ladders[s] = learn_ladder(
-            values[counted],
-            arl,
-            sides,
-            max(series[s].least_noise, 1e-6),
-            series[s].model_error,
-            seasonal=s not in switches,
-        )
-        repeats = signals[:, 2 * count + size + model.machine.subjects[s]] == 1
-        noises[count + s] = _noise(signals[:, count + s], repeats & (s < size), series[s].least_noise)
-    overdue = {}
-    for k, switch in enumerate(model.machine.switches):
-        first = 2 * count + 2 * size + k * len(TIMINGS)
-        for whole, usual in ((first, switch.run), (first + 1, switch.rest)):
-            lengths = finite(signals[:, whole])
-            overdue[whole + 2] = overdue_limit(lengths, switch.run + switch.rest, sides * arl)
-            if len(lengths) >= c.FEWEST_BLOCKS:  # a length is a whole number of samples, and so is rounded
-                least = max(c.ROUNDING_NOISE / usual, c.TIGHTEST)
-                ladders[whole] = learn_ladder(
-                    signals[counted, whole].astype(float), arl, sides, least, c.CYCLE_WANDER
-                )
-    model = _completed(model, channels, signals[counted], ladders, noises)
+    """`signals` are those of the `model`, each by a version of it that had not seen that sample."""
     assert model.machine
-    held_out = HeldOut(signals, model.machine.clip, model.machine.density)
-    own = [j for j in watched if j < size and model.machine.density[j] >= _COMPLETE]
-    innovations = [j if 1 in ladders[j].white else count + j for j in own]
-    scales = {i: ladder.scales for i, ladder in ladders.items()}
-    scales |= {j: (_still(each),) for j, each in enumerate(channels) if each.nature == "constant"}
-    return Learnt(
-        model,
-        tuple(
-            _channel(each, j in switches, scales.get(j), series[j].unit) for j, each in enumerate(channels)
-        ),
-        int(counted.sum()),
-        signals,
-        scales,
-        noises,
-        overdue,
-        tuple(_groups(model, held_out, dict(zip(own, innovations, strict=True)), ladders, channels, arl)),
-        Group(1, innovations, covariance_of(np.nan_to_num(held_out.table(innovations, 1))), 1, 1)
-        if own
-        else None,
+    learnt = Learnt(model, (), int(healthy.counted.sum()), signals, {}, {}, tuning=healthy.tuning)
+    watched = [s for s, each in enumerate(series) if each.watched]
+    arl = model.guarantee.arl * 2 * (len(watched) + 2 * len(model.machine.switches))  # for each edge of a set
+    for s in watched:
+        learnt.sets[s] = _sets(
+            learnt, healthy, series[s].values, _allowances(learnt, series[s], s, channels, arl)
+        )
+        repeats = (
+            signals[:, learnt.place("repeat", s)] == 1 if s < len(channels) else np.zeros(len(signals), bool)
+        )
+        error = learnt.place("error", s)
+        learnt.noises[error] = _noise(signals[:, error], repeats, series[s].least_noise)
+    for j, channel in enumerate(channels):
+        if (
+            channel.nature == "constant"
+        ):  # its unit is the change that counts, and it is decided halfway there
+            still = (Scale(1, 1 / (2 * SEPARATION), -0.25, 0.25, 1.0, channel.readings),)
+            learnt.sets[j] = Sets(still, still)
+    for switch in model.machine.switches:
+        _learn_cycles(learnt, healthy, switch, arl)
+    described = tuple(_channel(learnt, j, each) for j, each in enumerate(channels))
+    learnt = replace(learnt, model=_completed(learnt, channels, signals[healthy.counted]), channels=described)
+    held_out = HeldOut(signals, learnt.machine.clip, learnt.machine.density)
+    innovations = innovations_of(learnt, held_out)
+    return replace(
+        learnt, innovations=innovations, groups=learn_groups(learnt, held_out, innovations, channels)
     )
+
+
+def _sets(learnt: Learnt, healthy: Healthy, values: Array, allow: Allowances) -> Sets:
+    return learn_sets(
+        values[healthy.counted], allow, learnt.tuning, [values[rows] for rows in healthy.lessons]
+    )
+
+
+def _allowances(
+    learnt: Learnt, series: Series, s: int, channels: Sequence[Description], arl: float
+) -> Allowances:
+    tuning, signal, period = learnt.tuning, learnt.catalogue[s], learnt.model.sample_period
+    channel = channels[signal.channel]
+    # A regression has errors of its own, and so has a relation.
+    error = tuning.relation_error if signal.partners and learnt.model.given else tuning.model_error
+    season = tuning.season * 86_400 / (period * learnt.samples) if period else np.inf
+    return Allowances(
+        arl,
+        max(series.least_noise, 1e-6),
+        error * channel.spread / series.unit * bool(signal.partners or signal.causes),
+        s not in [switch.channel for switch in learnt.machine.switches],
+        (tuning.major_spread * channel.spread + tuning.major_reading * abs(channel.usual)) / series.unit,
+        tuning.major_relation if signal.partners else 1.0,
+        min(season, tuning.season_recordings),
+    )
+
+
+def _learn_cycles(learnt: Learnt, healthy: Healthy, switch: Switch, arl: float) -> None:
+    """The sets of the lengths of its runs and rests, and the length at which each is overdue."""
+    tuning, held = learnt.tuning, healthy.hold and healthy.hold[switch.channel]
+    for phase, usual in (("run", switch.run), ("rest", switch.rest)):
+        whole, so_far = learnt.timings(switch.channel, phase)
+        lengths, lasted = learnt.held_out[:, whole].astype(float), learnt.held_out[:, so_far]
+        # A phase that was cut off shows that one can last at least so long. But a reading that is held into an
+        # outage shows nothing, so then only the ends of the recordings count.
+        lasted = lasted[[*healthy.starts[1:], 0] - np.ones(1, int)] if held else lasted
+        longest = max(np.nanmax(lasted, initial=1.0), np.exp(np.nanmax(lengths, initial=0.0)))
+        learnt.overdue[so_far] = tuning.overdue * float(longest)
+        if len(finite(lengths)) >= FEWEST_BLOCKS:
+            least = max(0.4 / usual, tuning.tightest)  # a length is rounded to whole samples
+            allow = Allowances(arl, least, tuning.cycle_wander, major_floor=tuning.major_cycle)
+            learnt.sets[whole] = _sets(learnt, healthy, lengths, allow)
 
 
 def _noise(errors: Array, repeats: np.ndarray, least: float) -> Noise:
@@ -92,81 +104,55 @@ def _noise(errors: Array, repeats: np.ndarray, least: float) -> Noise:
     )
 
 
-def _still(channel: Description) -> Scale:
-    """A constant's unit is the change that counts, and it is decided halfway there."""
-    return Scale(1, 1 / (2 * c.SEPARATION), -0.25, 0.25, 1.0, channel.readings)
+def _channel(learnt: Learnt, j: int, channel: Description) -> Channel:
+    """With the sizes to propose for the spec: those of the time scale that finds the smallest change."""
+    unit, switches = float(learnt.filter.unit[j]), any(each.channel == j for each in learnt.machine.switches)
+    found = Channel("switches" if switches else channel.nature, channel.readings, channel.repeats, 0.0, unit)
+    if j not in learnt.sets:
+        return found
+    (minor, noise), (major, major_noise) = (
+        _finest(each) for each in (learnt.sets[j].minor, learnt.sets[j].major)
+    )
+    sizes = minor, minor + SEPARATION * noise, major + SEPARATION / 2 * major_noise
+    return replace(
+        found, **{key: size * unit for key, size in zip(("wander", "smallest", "major"), sizes, strict=True)}
+    )  # type: ignore[arg-type]
 
 
-def _channel(channel: Description, switches: bool, scales: tuple[Scale, ...] | None, unit: float) -> Channel:
-    wander, smallest = 0.0, unit
-    if scales:
-        last = min(scales, key=lambda scale: scale.upper - scale.lower + c.SEPARATION * scale.noise)
-        wander = max(last.upper, -last.lower) * unit
-        smallest = wander + c.SEPARATION * last.noise * unit
-    nature = "switches" if switches else channel.nature
-    return Channel(nature, channel.readings, channel.repeats, wander, smallest)
+def _finest(ladder: tuple[Scale, ...]) -> tuple[float, float]:
+    """The farther edge of the scale with the narrowest sets, and its noise."""
+    scale = min(ladder, key=lambda scale: scale.upper - scale.lower + SEPARATION * scale.noise)
+    return max(scale.upper, -scale.lower), scale.noise
 
 
 def _completed(
-    model: Artifact,
-    channels: Sequence[Description],
-    signals: Array,
-    ladders: dict[int, Ladder],
-    noises: dict[int, Noise],
+    learnt: Learnt, channels: Sequence[Description], signals: Array, coarsest: float = 10
 ) -> Artifact:
-    """With each signal's scale, its part in block means, and the rounding that each channel may have."""
-    assert model.machine and model.filter
-    scale, clip = np.ones(len(model.scale)), np.ones(len(model.scale))
-    for i, ladder in ladders.items():
-        scale[i], clip[i] = (
-            max(float(winsorised(finite(signals[:, i])).std()), ladder.scales[0].noise),
-            ladder.clip,
+    """The model with each signal's scale, its part in block means, and the rounding that each channel may have.
+
+    Live readings may be rounded to `coarsest` spreads of their error. More than that is a fault in itself.
+    """
+    (scale, clip), count = np.ones((2, len(learnt.catalogue))), len(learnt.filter.unit)
+    for i, sets in learnt.sets.items():
+        places = [i, learnt.place("deviation", i)] if i < count else [i, i]
+        scale[places] = max(
+            float(winsorised(finite(signals[:, i])).std()) if len(finite(signals[:, i])) else 0,
+            sets.minor[0].noise,
         )
-    for i, noise in noises.items():
-        scale[i] = noise.spread
-    count, size = len(model.filter.unit), len(channels)
-    errors = (
-        np.array([count + j in noises for j in range(size)])
-        * scale[count : count + size]
-        * model.filter.unit[:size]
+        clip[places] = block_clip(sets.minor), block_clip(sets.major)
+    errors = np.zeros(len(scale))
+    for i, noise in learnt.noises.items():
+        scale[i] = errors[i] = noise.spread
+    errors = (errors[count : 2 * count] * learnt.filter.unit)[: len(channels)]
+    # A reading that hardly moves may lose its last digits too, though not so many that its whole range is lost.
+    digits = [min(0.01 * abs(each.usual), each.highest - each.lowest) for each in channels]
+    machine = replace(
+        learnt.machine,
+        step=np.maximum(
+            [each.grid for each in channels], errors / 4
+        ),  # rounding well below the noise is harmless
+        coarsest=np.maximum(coarsest * errors, digits) * (errors > 0),
+        clip=clip,
+        density=np.isfinite(signals).mean(axis=0),
     )
-    # Rounding well below the noise changes nothing.
-    step = np.maximum([each.grid for each in channels], errors / 4)
-    coarsest = np.maximum(c.COARSEST * errors, [0.01 * abs(each.usual) for each in channels]) * (errors > 0)
-    density = np.isfinite(signals).mean(axis=0)
-    return replace(
-        model,
-        scale=scale,
-        machine=replace(model.machine, step=step, coarsest=coarsest, clip=clip, density=density),
-    )
-
-
-def _groups(
-    model: Artifact,
-    held_out: HeldOut,
-    innovations: dict[int, int],
-    ladders: dict[int, Ladder],
-    channels: Sequence[Description],
-    arl: float,
-) -> Iterator[Group]:
-    """Of the well-behaved channels: their noise, and their block means where those are white."""
-    signal_list = signals_of(model)
-    columns = {j: finite(held_out.table([i], 1)[:, 0]) for j, i in innovations.items()}
-    calm = [
-        j
-        for j, column in columns.items()
-        if column.std() > _EXACT * model.scale[innovations[j]]
-        and not (signal_list[j].causes and ladders[j].scales[0].wanders)
-        and stats.kurtosis(column, fisher=False) < c.HEAVY_TAILS
-        and channels[j].quantum < channels[j].spread
-    ][:_MOST_JOINT]
-    blocks = sorted({block for j in calm for block in ladders[j].white} - {1})[:_JOINT_SCALES]
-    members = {1: [innovations[j] for j in calm]} | {
-        block: [j for j in calm if block in ladders[j].white] for block in blocks
-    }
-    for block, signals in members.items():
-        if signals and (group := learn_group(held_out.table(signals, block), signals, block, arl / block)):
-            room = c.ROUGHER ** (
-                np.mean([ladders[signal_list[i].series or 0].scales[0].wanders for i in signals]) / 2
-            )
-            yield replace(group, lower=group.lower / room, upper=group.upper * room)
+    return replace(learnt.model, scale=scale, machine=machine)

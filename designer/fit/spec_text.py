@@ -13,6 +13,7 @@ _WATCH = """\
 # One line for each channel that is watched; delete a line to stop watching it. Sizes are in its own unit.
 #   wander        how far its level may be from what is expected, for long, when all is well
 #   smallest      the smallest lasting rise or fall to find
+#   major         how far from what is expected an alarm is major; nearer ones are minor
 #   allowed       [lowest, highest]: fixed limits instead of a baseline; smallest then counts from them
 #   frozen_after  it is frozen when a reading repeats this many times
 #   longest_run, longest_rest   for a channel that switches: the time that is too long, such as "2h"
@@ -48,7 +49,7 @@ def _lines(
     if "when" in table:
         yield _pair("when", table["when"]) + "  # other samples are skipped"
     yield from _table(
-        "false_alarms", table, "How rare false alarms should be. Rarer ones make real alarms later."
+        "false_alarms", table, "How rare major false alarms should be. Rarer ones make real alarms later."
     )
     yield from ("", _WATCH, "[watch]")
     for name, watch in table["watch"].items():

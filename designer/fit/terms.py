@@ -8,12 +8,13 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 
-from designer.calibration import constants as c
 from designer.calibration.time_series import finite, winsorised
 from designer.fit.healthy import Healthy
 from designer.fit.switches import timed
-from edge_runtime.arrays import Array, Indices
+from designer.tuning import FOLDS
+from edge_runtime.arrays import Array
 from edge_runtime.artifact.machine import Regression, Switch
 from edge_runtime.signals.causes import Causes, distances, terms
 
@@ -21,8 +22,10 @@ Factor = tuple[int, float, float]  # variable, knot, shift
 
 _ONE: Factor = (0, 0.0, 0.0)
 _FEW = 6  # causes, up to which all their products are tried
-_SETTLED = 0.9  # of its weight must lie on known values before a moving average is trusted
-_AVAILABLE = 0.7  # the share of samples in which it must be so, or what needs it would seldom be watched
+_SETTLED = 0.98  # of its weight must lie on known values before a moving average is trusted
+_HINGES = 8  # enough to follow an S-shaped curve, such as a turbine's
+# Time constants of the moving averages, in samples. Neighbours mix to any other.
+_LAGS = (1, 4, 16, 64, 256, 1024)
 _LONGEST_LAG = 30  # the recording holds at least this many time constants
 
 
@@ -45,28 +48,26 @@ def candidate_terms(healthy: Healthy, given: list[int], switches: tuple[Switch, 
     ]
     origin, unit = np.array([each or (0.0, 1.0) for each in ranges]).reshape(-1, 2).T
     present = 1 + len(given) + len(switches)
-    lags = [lag for lag in c.LAGS if lag * _LONGEST_LAG <= healthy.counted.sum()]
+    lags = [lag for lag in _LAGS if lag * _LONGEST_LAG <= healthy.counted.sum()]
     # A switch that sticks takes its long averages where they have never been, just when they are needed.
-    averages = [(v, lag) for lag in lags for v in range(1, present) if v <= len(given) or lag <= c.LAGS[2]]
+    averages = [(v, lag) for lag in lags for v in range(1, present) if v <= len(given) or lag <= _LAGS[2]]
     sources, time_constants = np.array(averages, np.intp).reshape(-1, 2).T
     states = (
         np.array([timed(healthy, switch)[:, 0] for switch in switches]).reshape(-1, len(healthy.values)).T
     )
-    known = np.isfinite(np.column_stack([healthy.values[:, given], states]))[healthy.counted].mean(axis=0)
+    causes = pd.DataFrame(np.column_stack([healthy.values[:, given], states])).ffill(
+        limit=healthy.tuning.bridge
+    )
+    known = causes.notna().to_numpy()[healthy.counted].mean(axis=0)
     none, settled = np.zeros(0), _SETTLED * np.maximum(known[sources - 1], 1e-3)
     model = Regression(
         np.array(given, np.intp), origin, unit, sources, 1 / time_constants, settled,
         sources[:0], none, none, np.zeros((2, 0), np.intp), np.zeros((0, 0)),
-        sources[:0], np.zeros((0, 0)), np.inf,
+        sources[:0], np.zeros((0, 0)), np.inf, np.zeros((0, 0)), healthy.tuning.bridge,
     )  # fmt: skip
     V = _variables(healthy, model, states)
     now, before = V[healthy.rows], healthy.earlier(V, 1)
-    available = np.isfinite(now).mean(axis=0)
-    usable = [
-        present + k
-        for k, source in enumerate(sources)
-        if available[present + k] >= _AVAILABLE * available[source]
-    ]
+    usable = range(present, present + len(sources))
     groups = _groups(
         now, len(given), present, [[v for v in usable if time_constants[v - present] == lag] for lag in lags]
     )
@@ -80,8 +81,6 @@ def candidate_terms(healthy: Healthy, given: list[int], switches: tuple[Switch, 
         shifts=shifts,
         pairs=np.array([[factors.index(factor) for factor in pair] for pair in pairs], np.intp).T,
     )
-    for table in (now, before):  # an average that is still warming up is near its source
-        table[:, present:] = np.where(np.isnan(table[:, present:]), table[:, sources], table[:, present:])
     places = np.split(np.arange(len(pairs)), np.cumsum([len(group) for group in groups])[:-1])
     of_spread = np.concatenate(
         places[:5]
@@ -96,7 +95,7 @@ def candidate_terms(healthy: Healthy, given: list[int], switches: tuple[Switch, 
     )
 
 
-def with_prototypes(models: list[Regression], V: Array, folds: Indices, present: int) -> list[Regression]:
+def with_prototypes(models: list[Regression], V: Array, healthy: Healthy, present: int) -> list[Regression]:
     """Each fold's regression, and the whole one, told what is familiar.
 
     `V` has their variables at each row.
@@ -106,22 +105,22 @@ def with_prototypes(models: list[Regression], V: Array, folds: Indices, present:
         1 + np.arange(given), present + np.flatnonzero((model.sources <= given) & (model.rates < 1))
     )
     complete = np.isfinite(V[:, compared]).all(axis=1)
-    points, folds = V[complete][:, compared].clip(0, 1), folds[complete]
+    points, folds = V[complete][:, compared].clip(0, 1), healthy.folds[complete]
     if not (given and len(points)):
         return models
-    found = [_prototypes(points[folds != fold]) for fold in range(c.FOLDS + 1)]
+    found = [_prototypes(points[folds != fold]) for fold in range(FOLDS + 1)]
     # Prototypes leave room between them, which must count as familiar too.
-    radius = float(distances(points, found[-1]).max()) + c.FAMILIAR_MARGIN / len(compared) ** 0.5
+    radius = float(distances(points, found[-1]).max()) + healthy.tuning.familiar_margin / len(compared) ** 0.5
     return [
         replace(each, compared=compared, prototypes=rows, radius=radius)
         for each, rows in zip(models, found, strict=True)
     ]
 
 
-def _prototypes(points: Array) -> Array:
-    """Gonzalez's farthest-point traversal: each is the point farthest from those chosen so far."""
+def _prototypes(points: Array, most: int = 128, near: float = 0.0125) -> Array:
+    """Gonzalez's farthest-point traversal: each is the point farthest from those so far, until all are `near`."""
     chosen, nearest = list[int](), np.full(len(points), np.inf)
-    while len(chosen) < c.PROTOTYPES and nearest.max(initial=0) > (c.FAMILIAR_MARGIN / 8) ** 2:
+    while len(chosen) < most and nearest.max(initial=0) > near**2:
         chosen.append(int(nearest.argmax()))
         nearest = np.minimum(nearest, ((points - points[chosen[-1]]) ** 2).sum(axis=1))
     return points[chosen]
@@ -132,7 +131,7 @@ def _variables(healthy: Healthy, model: Regression, states: Array) -> Array:
     for rows, _ in healthy.pieces():
         if missed := healthy.missed[rows.start]:
             causes.skip(missed)
-        parts.append(causes.run(healthy.values[rows], states[rows]).astype(np.float32))
+        parts.append(causes.run(healthy.values[rows], states[rows])[0].astype(np.float32))
     return np.concatenate(parts)
 
 
@@ -155,7 +154,7 @@ def _groups(
     groups = [
         [(_ONE, _ONE)],
         [(line(v), _ONE) for v in causes],
-        [(hinge, _ONE) for v in causes[:given] for hinge in hinges(v, c.HINGES)],
+        [(hinge, _ONE) for v in causes[:given] for hinge in hinges(v, _HINGES)],
         [(line(v), line(w)) for v, w in combinations(few, 2)],
     ]
     for lagged in averages:

@@ -9,11 +9,10 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from designer.calibration.constants import MOST_VALUES
 from designer.calibration.support import support
 from designer.compile import compile_spec
 from designer.compile.change import located
-from designer.compile.fitted import design_fitted
+from designer.compile.fitted import design_fitted, open_fitted
 from designer.design import Design
 from designer.fit.examples import NoFault, describe_example, example_segment
 from designer.fit.healthy import Healthy
@@ -24,12 +23,12 @@ from designer.recordings import ReadOptions, Recording
 from designer.refit import comparison
 from designer.refit.editing import edited
 from designer.refit.files import replace_spec
-from designer.refit.operating_points import with_levels_of
 from designer.spec.files import read_toml
 from designer.spec.fitted import FittedSpec, parse_condition
 from designer.spec.learnt import Learnt, Segment
-from designer.spec.learnt_file import checksum, open_fitted, pack, unpack
+from designer.spec.learnt_file import checksum, pack, unpack
 from designer.spec.validation import validate
+from designer.tuning import MOST_VALUES
 from edge_runtime.arrays import Array
 from edge_runtime.errors import CusumError, printable
 from edge_runtime.host.text import read_text
@@ -132,14 +131,13 @@ def _files(spec: Path, keys: FittedSpec, output: File | None, inputs: list[Path]
 
 def _read(path: Path, options: ReadOptions, keys: FittedSpec, old: Learnt) -> Recording:
     """As it is or, if that fails, by the options and the channels' names that `fit` was given."""
-    hold = tuple(keys.hold.get(name, 0.0) for name in keys.channels) if keys.hold else None
     stated = {key: value for key, value in vars(options).items() if value != getattr(ReadOptions(), key)}
     first = ReadOptions(**{key: _tuples(value) for key, value in old.options["reading"].items()} | stated)
     errors = []
     for names in dict.fromkeys([keys.channels, old.model.channels]):
         for each in dict.fromkeys([options, first]):
             try:
-                return Sampling(names, keys.sample_period, hold).read(path, each)
+                return Sampling(names, keys.sample_period, keys.holds).read(path, each)
             except CusumError as error:
                 errors.append(error)
     raise errors[0]
@@ -158,12 +156,10 @@ def _learn(
 ) -> Learnt:
     renamed = dict(zip(old.model.channels, keys.channels, strict=True))
     given, angles = ([renamed[name] for name in names] for names in (old.model.given, old.options["angles"]))
-    healthy = Healthy(
-        keys.channels, keys.sample_period, (*old.healthy, *added), parse_condition(keys.when, keys.channels)
-    )
-    new = learn(study(healthy, given, angles), keys.false_alarms.samples(keys.sample_period))
     first = old.options.get("first_segments", len(old.healthy))  # those that `fit` was given
-    new = with_levels_of(healthy.segments[first:], new)
+    condition = parse_condition(keys.when, keys.channels)
+    healthy = Healthy(keys.channels, keys.sample_period, (*old.healthy, *added), condition, keys.holds, first)
+    new = learn(study(healthy, given, angles), keys.false_alarms.samples(keys.sample_period))
     changes, correlations = {}, dict[str, Array]()
     for name, segment in examples.items():
         try:
@@ -200,7 +196,7 @@ def _rewritten(
     before = {name: change for name, change in old.options["changes"].items() if name not in taught}
     text = edited(
         read_text(path, []),
-        (propose_watches(old, {}, {}), propose_watches(new, {}, {})),
+        (propose_watches(old, {}), propose_watches(new, {})),
         (remarks[0], remarks[1]),
         (before, {name: change for name, change in new.options["changes"].items() if name in new.examples}),
         {"file": arrays.name, "checksum": checksum(content)},

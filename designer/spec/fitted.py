@@ -10,13 +10,14 @@ from pydantic import Field, model_validator
 
 from designer.spec.model import Change, Channels, FalseAlarms
 from designer.spec.validation import Duration, Name, Number, Table, shown
-from edge_runtime.artifact.model import Condition
+from edge_runtime.artifact.model import Condition, Severity
 from edge_runtime.errors import CusumError, suggest
 
 Kind = Literal["rise", "fall", "noise", "relation", "frozen", "cycle"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
 Limit = Annotated[float, Field(strict=True)]  # may be inf
+Ratio = Annotated[Limit, Field(gt=0)]
 
 _COMPARISON = re.compile(r"(.+?)\s*(>=|<=|==?|>|<)\s*([^<>=]+)", re.DOTALL)
 _WORDS = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0}
@@ -32,6 +33,7 @@ class Watch(Table):
 
     wander: Number | None = Field(default=None, ge=0, description="wander = 0.2")
     smallest: Number | None = Field(default=None, gt=0, description="smallest = 1.5")
+    major: Limit | None = Field(default=None, gt=0, description="major = 5")
     allowed: tuple[Limit, Limit] | None = Field(default=None, description="allowed = [30, 34]")
     frozen_after: int | None = Field(
         default=None, strict=True, ge=3, le=10**9, description="frozen_after = 60"
@@ -61,9 +63,19 @@ class KnownFault(Table):
         default={}, description="noise = { vibration = 3 }"
     )
     correlation: str | None = Field(default=None, strict=True, description='correlation = "clog"')
+    relation: dict[str, Number] = Field(default={}, description="relation = { outlet = 1.5 }")
+    runs: dict[str, Ratio] = Field(default={}, description="runs = { power = 1.6 }")
+    rests: dict[str, Ratio] = Field(default={}, description="rests = { power = 0.5 }")
+    frozen: list[str] = Field(default=[], description='frozen = ["temp"]')
+    severity: Severity = "major"
     mean: Any = None
     covariance: Any = None
     min_samples: int = Field(3, strict=True, ge=1, le=20, description="min_samples = 3")
+
+    @property
+    def channels(self) -> list[str]:
+        """Those that its sizes name."""
+        return [*self.shift, *self.noise, *self.relation, *self.runs, *self.rests, *self.frozen]
 
     @property
     def by_hand(self) -> Change | None:
@@ -73,12 +85,15 @@ class KnownFault(Table):
 
     @model_validator(mode="after")
     def _changes_something(self) -> Self:
-        learnt = any(self.shift.values()) or set(self.noise.values()) - {1} or self.correlation
+        ratios = {*self.noise.values(), *self.runs.values(), *self.rests.values()} - {1}
+        learnt = (
+            any([*self.shift.values(), *self.relation.values()]) or ratios or self.correlation or self.frozen
+        )
         if not (learnt or self.by_hand):
             raise CusumError(f"{shown(self.name)} changes nothing. Give it a shift, a noise or both.")
         if learnt and self.by_hand:
             raise CusumError(
-                f"{shown(self.name)} has both sets (mean, covariance) and sizes (shift, noise, correlation). "
+                f"{shown(self.name)} has both sets (mean, covariance) and sizes (such as shift or noise). "
                 "Keep one kind, or make two changes of it."
             )
         return self
@@ -95,6 +110,11 @@ class FittedSpec(Table):
     watch: dict[str, Watch] = Field({})
     change: list[KnownFault] = Field([], max_length=200)
 
+    @property
+    def holds(self) -> tuple[float, ...] | None:
+        """In the channels' order, if any is held."""
+        return tuple(self.hold.get(name, 0.0) for name in self.channels) if self.hold else None
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         self.false_alarms.samples(self.sample_period)
@@ -103,7 +123,7 @@ class FittedSpec(Table):
                 "false_alarms.threshold: a fitted spec takes its thresholds from data. Remove the key."
             )
         tables: dict[str, Sequence[str]] = {"hold": list(self.hold), "watch": list(self.watch)}
-        tables |= {f"change {shown(change.name)}": [*change.shift, *change.noise] for change in self.change}
+        tables |= {f"change {shown(change.name)}": change.channels for change in self.change}
         for place, names in tables.items():
             check_channels(place, names, self.channels)
         parse_condition(self.when, self.channels)

@@ -4,13 +4,16 @@ This is the part of a fitted spec that is too long to read or edit. It is kept i
 Sizes are in the unit of the signal, which for a series is its usual spread.
 """
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
+from designer.tuning import TUNING, Tuning
 from edge_runtime.arrays import Array, Indices
 from edge_runtime.artifact.catalogue import Signal, SignalKind, signals_of
 from edge_runtime.artifact.filter import Filter
+from edge_runtime.artifact.machine import Machine
 from edge_runtime.artifact.model import Artifact
 
 Nature = Literal["varies", "switches", "constant", "given", "counter", "sparse"]
@@ -33,6 +36,20 @@ class Scale:
         return self.upper if sign > 0 else -self.lower
 
 
+Ladder = tuple[Scale, ...]  # the fastest first
+
+
+@dataclass(frozen=True)
+class Sets:
+    """The nested normal sets of a level or a cycle time. Each minor one lies inside the major ones."""
+
+    minor: Ladder
+    major: Ladder  # those of grade 2
+    white: frozenset[int] = (
+        frozenset()
+    )  # the blocks whose means are independent, and can be trusted to stay so
+
+
 @dataclass(frozen=True)
 class Noise:
     """How a prediction error behaves when all is well."""
@@ -45,13 +62,14 @@ class Noise:
 
 @dataclass(frozen=True)
 class Channel:
-    """`wander` and `smallest` are what `fit` proposed for the spec, in the user's unit."""
+    """`wander`, `smallest` and `major` are what `fit` proposed for the spec, in the user's unit."""
 
     nature: Nature
     readings: int
     repeats: int = 0  # the most readings in a row that equalled the one before
     wander: float = 0.0
     smallest: float = 0.0
+    major: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +101,7 @@ class Learnt:
     channels: tuple[Channel, ...]
     samples: int  # in the recordings, of which `held_out` may be a part
     held_out: Array  # a row per sample: its signals, by a model that had not seen it
-    scales: dict[int, tuple[Scale, ...]]  # of levels, relations and cycle times, the fastest first
+    sets: dict[int, Sets]  # of levels, relations and cycle times
     noises: dict[int, Noise]
     overdue: dict[int, float] = field(default_factory=dict)  # the run or rest, so far, that is too long
     groups: tuple[Group, ...] = ()
@@ -93,6 +111,12 @@ class Learnt:
     healthy: tuple[Segment, ...] = ()
     examples: dict[str, Segment] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
+    tuning: Tuning = TUNING
+
+    @property
+    def machine(self) -> Machine:
+        assert self.model.machine
+        return self.model.machine
 
     @property
     def filter(self) -> Filter:
@@ -105,14 +129,25 @@ class Learnt:
 
     def place(self, kind: SignalKind, series: int) -> int:
         """The number of a series' signal. The first series are the channels."""
-        count, size = len(self.filter.origin), len(self.channels)
-        if kind == "reading" and not self.model.machine:
-            return series  # format 1 gives a channel with limits a baseline that never moves
-        starts = {
-            "level": 0,
-            "error": count,
-            "reading": 2 * count,
-            "relation": 2 * count,
-            "repeat": 2 * count + size,
-        }
-        return starts[kind] + series
+        count, size = len(self.filter.origin), len(self.model.channels)
+        starts = {"level": 0, "error": count, "reading": 2 * count, "repeat": 2 * count + size}
+        return series + (len(self.catalogue) - count if kind == "deviation" else starts[kind])
+
+    def timings(self, channel: int, phase: str) -> tuple[int, int]:
+        """The signals of a switch's "run" or "rest": the length of one that has ended, and its length so far."""
+        places = {signal.kind: i for i, signal in enumerate(self.catalogue) if signal.channel == channel}
+        return (
+            (places["run time"], places["running for"])
+            if phase == "run"
+            else (places["rest time"], places["resting for"])
+        )
+
+    def frozen_after(self, j: int) -> int:
+        """The repeats that are too many for a channel: its most, carried to the promise along a geometric tail."""
+        channel, chances = self.channels[j], len(self.catalogue) * self.model.guarantee.arl
+        reach = max(math.log(chances) / math.log(max(channel.readings, 2)), 1.0)
+        return max(10, math.ceil((2 if channel.repeats <= 2 else 3) * reach * (channel.repeats + 1)))
+
+    def lasts(self, series: int) -> bool:
+        """Whether a step stays in it. One that uses the channel's own last reading shows it only for a moment."""
+        return not self.machine.mixing[len(self.model.channels) + self.catalogue[series].channel, series]

@@ -4,17 +4,14 @@ import hashlib
 import io
 import json
 import zipfile
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from designer.spec.fitted import FittedSpec
-from designer.spec.learnt import Channel, Group, Learnt, Noise, Scale, Segment
-from designer.spec.learnt_v1 import migrated
-from designer.spec.validation import shown, validate
+from designer.spec.learnt import Channel, Group, Learnt, Noise, Scale, Segment, Sets
 from edge_runtime.arrays import Array
 from edge_runtime.artifact.file import decode, encode
 from edge_runtime.artifact.filter import FARTHEST
@@ -23,9 +20,11 @@ from edge_runtime.errors import CusumError
 from edge_runtime.signals.cleaning import Cleaner
 from edge_runtime.signals.gaps import unmet
 
-VERSION = 2
+VERSION = 3
 MAX_BYTES = 256 << 20
 MAX_UNPACKED = 1 << 30
+
+Reader = Callable[[dict[str, Any], Mapping[str, Any]], Learnt]  # of the JSON and the arrays
 
 _HALF = float(np.finfo(np.float16).max)
 
@@ -38,7 +37,10 @@ def pack(learnt: Learnt) -> bytes:
         "version": VERSION,
         "channels": list(map(asdict, learnt.channels)),
         "samples": learnt.samples,
-        "scales": {i: list(map(asdict, scales)) for i, scales in learnt.scales.items()},
+        "sets": {
+            i: [list(map(asdict, each.minor)), list(map(asdict, each.major))]
+            for i, each in learnt.sets.items()
+        },
         "noises": {i: asdict(noise) for i, noise in learnt.noises.items()},
         "overdue": learnt.overdue,
         "groups": [{k: v for k, v in vars(group).items() if k != "covariance"} for group in groups],
@@ -84,23 +86,8 @@ def checksum(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
 
 
-def open_fitted(table: dict[str, Any], path: Path) -> tuple[FittedSpec, Learnt]:
-    """The keys of the spec at `path`, whose content is `table`, and what its array file holds."""
-    spec = validate(FittedSpec, table)
-    limited = [j for j, name in enumerate(spec.channels) if name in spec.watch and spec.watch[name].allowed]
-    learnt = _load(path.parent / spec.filter.file, spec.filter.checksum, limited)
-    # Channels may be renamed, to match the fields of the live messages, but not moved.
-    fitted = learnt.model.channels
-    moved = any(name != old and name in fitted for name, old in zip(spec.channels, fitted, strict=False))
-    if moved or len(spec.channels) != len(fitted):
-        raise CusumError(
-            f"channels: the filter was fitted on {shown(list(fitted))}, in that order. To stop watching one, "
-            "delete its line under [watch]; to add or remove one, run `cusum-design fit` again."
-        )
-    return spec, learnt
-
-
-def _load(path: Path, expected: str, limited: Collection[int]) -> Learnt:
+def load(path: Path, expected: str, read_older: Reader) -> Learnt:
+    """The file at `path`, which has the `expected` checksum. `read_older` is for the older versions."""
     try:
         with path.open("rb") as file:
             content = file.read(MAX_BYTES)
@@ -114,45 +101,62 @@ def _load(path: Path, expected: str, limited: Collection[int]) -> Learnt:
             f"filter.file: {path} is damaged, or is from another fit (checksum {checksum(content)}, not "
             f"{expected}). Bring back the file that was written with this spec, or fit again."
         )
-    return unpack(content, limited, f"filter.file: {path}")
+    return unpack(content, f"filter.file: {path}", read_older)
 
 
-def unpack(content: bytes, limited: Collection[int] = (), place: str = "The array file") -> Learnt:
-    """`limited` are the channels with an allowed range."""
+def unpack(content: bytes, place: str = "The array file", read_older: Reader | None = None) -> Learnt:
     try:
         with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
             if sum(member.file_size for member in arrays.zip.infolist()) > MAX_UNPACKED:
                 raise ValueError(f"it unpacks to more than {MAX_UNPACKED >> 20} MiB")
             about = json.loads(arrays["about"].item())
             if about["version"] <= VERSION:
-                return migrated(about, arrays, limited) if about["version"] == 1 else _read(about, arrays)
+                return (read_older if read_older and about["version"] < VERSION else _read)(about, arrays)
     except (ValueError, LookupError, TypeError, AttributeError, EOFError, zipfile.BadZipFile) as error:
         raise CusumError(f"{place} was not written by `cusum-design fit` ({error}). Fit again.") from None
     raise CusumError(f"{place} has the newer version {about['version']}. Upgrade robust-cusum.")
 
 
-def _read(about: dict[str, Any], arrays: Mapping[str, Any]) -> Learnt:
-    model = replace(decode(arrays["model"].tobytes(), "its model"), detectors=())
-    groups = [Group(**group, covariance=arrays[f"covariance_{k}"]) for k, group in enumerate(about["groups"])]
+def read_model(arrays: Mapping[str, Any]) -> Artifact:
+    return replace(decode(arrays["model"].tobytes(), "its model"), detectors=())
+
+
+def read_segments(
+    about: dict[str, Any], arrays: Mapping[str, Any]
+) -> tuple[tuple[Segment, ...], dict[str, Segment]]:
+    """The healthy recordings, and the examples of faults by name."""
     segments = [
         Segment(name, arrays[f"values_{k}"], arrays.get(f"times_{k}"), arrays[f"rows_{k}"].cumsum())
         for k, name in enumerate(about["segments"])
     ]
-    healthy = segments[: len(segments) - len(about["examples"])]
+    count = len(segments) - len(about["examples"])
+    return tuple(segments[:count]), dict(zip(about["examples"], segments[count:], strict=True))
+
+
+def read_correlations(about: dict[str, Any], arrays: Mapping[str, Any]) -> dict[str, Array]:
+    return {name: arrays[f"correlation_{k}"] for k, name in enumerate(about["correlations"])}
+
+
+def _read(about: dict[str, Any], arrays: Mapping[str, Any]) -> Learnt:
+    model, (healthy, examples) = read_model(arrays), read_segments(about, arrays)
+    groups = [Group(**group, covariance=arrays[f"covariance_{k}"]) for k, group in enumerate(about["groups"])]
     innovations = groups.pop() if about["innovations"] else None
     return Learnt(
         model,
         tuple(Channel(**channel) for channel in about["channels"]),
         about["samples"],
         _held_out(model, arrays["held_out"], healthy),
-        {int(i): tuple(Scale(**scale) for scale in scales) for i, scales in about["scales"].items()},
+        {
+            int(i): Sets(*(tuple(Scale(**scale) for scale in ladder) for ladder in pair))
+            for i, pair in about["sets"].items()
+        },
         {int(i): Noise(**noise) for i, noise in about["noises"].items()},
         {int(i): limit for i, limit in about["overdue"].items()},
         tuple(groups),
         innovations,
-        {name: arrays[f"correlation_{k}"] for k, name in enumerate(about["correlations"])},
-        tuple(healthy),
-        dict(zip(about["examples"], segments[len(healthy) :], strict=True)),
+        read_correlations(about, arrays),
+        healthy,
+        examples,
         about["options"],
     )
 
@@ -164,7 +168,7 @@ def _stored(model: Artifact) -> np.ndarray:
     return np.r_[:first, first + 2 * len(model.channels) : len(model.center)]
 
 
-def _held_out(model: Artifact, halves: np.ndarray, healthy: list[Segment]) -> Array:
+def _held_out(model: Artifact, halves: np.ndarray, healthy: tuple[Segment, ...]) -> Array:
     assert model.filter and model.machine
     signals, stored = np.zeros((len(halves), len(model.center)), np.float32, order="F"), _stored(model)
     signals[:, stored] = halves * model.scale[stored].astype(np.float32)

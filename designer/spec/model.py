@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from designer.spec.validation import Duration, Name, Number, Table, reworded, shown
+from edge_runtime.artifact.model import Severity
 from edge_runtime.errors import CusumError
 
 MAX_CHANNELS = 2000
@@ -81,6 +82,7 @@ class Change(Table):
     mean: Any = None
     covariance: Any = None
     min_samples: int = Field(1, strict=True, ge=1, le=20, description="min_samples = 3")
+    severity: Severity = "major"
 
     @model_validator(mode="after")
     def _changes_something(self) -> Self:
@@ -100,7 +102,8 @@ class Spec(Table):
         channels: Their names, or a count n for x1 … xn.
         false_alarms: {"arl": samples} or {"every": duration}, and optionally "threshold".
         normal: {"mean": …, "covariance": …}, each a value or a set.
-        change: A list of {"name": …} with a "mean", a "covariance" or both, and optionally "min_samples".
+        change: A list of {"name": …} with a "mean", a "covariance" or both, and optionally "min_samples"
+            and "severity".
         sample_period: The time between samples, such as "1s". Needed for "every".
         method: "kl", or "hellinger" for the paper's detector.
 

@@ -6,18 +6,19 @@ from functools import cached_property
 
 import numpy as np
 
-from designer.calibration import constants as c
 from designer.calibration.candidate import Candidate
-from designer.compile.fitted import series
-from designer.compile.fitted.series import Errors, Sets
+from designer.compile.fitted import problems, series
+from designer.compile.fitted.series import Errors, Pair
 from designer.spec.fitted import Watch
 from designer.spec.learnt import Channel, Learnt, Scale
 from designer.spec.validation import shown
+from designer.tuning import HISTORY, SEPARATION
+from edge_runtime.artifact.model import MAJOR
 from edge_runtime.errors import CusumError
 
 DIRECTIONS = {1: "rise", -1: "fall"}
 
-_OUTLAST = c.HISTORY + 6  # samples in which a step has passed through a prediction's history
+_OUTLAST = HISTORY + 6  # samples in which a step has passed through a prediction's history
 _EDITED = 1e-2  # the spec shows three digits of what was learnt
 _NOISELESS = 4  # the separation of the sets, in spreads, that is assumed of a channel without noise
 
@@ -39,11 +40,13 @@ class Watched:
                     f"{place}: it is a given channel, so only an allowed range can be watched. Delete "
                     "its line."
                 )
-        elif self.j not in self.learnt.scales and not (watch.allowed or watch.smallest):
+        elif self.j not in self.learnt.sets and not (watch.allowed or watch.smallest):
             raise CusumError(
                 f"{place}: the recording says nothing of how this channel varies. "
                 "Give it an allowed range or a smallest change, or delete its line."
             )
+        if watch.allowed and watch.major:
+            raise CusumError(f"{place}: any level outside the allowed range is major. Remove major.")
         if not watch.allowed and self.smallest <= self.wander:
             raise CusumError(f"{place}: wander is {watch.wander:g}. Add a smallest change that is larger.")
         if watch.frozen_after and watch.frozen_after <= self.channel.repeats:
@@ -71,15 +74,6 @@ class Watched:
         return min(self.channel.wander / self.unit, self.smallest / (2 if self.watch.smallest else 1))
 
     @property
-    def edited(self) -> bool:
-        """Whether the sets are the user's. Version 1 learnt no others than those in the spec."""
-        sizes, learnt = (
-            np.array([self.wander, self.smallest]) * self.unit,
-            [self.channel.wander, self.channel.smallest],
-        )
-        return not (self.learnt.model.machine and np.allclose(sizes, learnt, _EDITED, 0))
-
-    @property
     def tolerant(self) -> bool:
         """Whether the user accepts moves that the recording did not show, which must then raise nothing."""
         sizes = (self.wander + self.smallest) * self.unit
@@ -90,82 +84,148 @@ class Watched:
         """Whether it may be judged together with other channels."""
         return not self.tolerant and {"rise", "fall"} <= set(self.watch.only)
 
-    def ladder(self, sign: int) -> list[Sets]:
-        """Its sets at each time scale, in one direction. Empty if that is not watched."""
+    @cached_property
+    def major(self) -> float | None:
+        """Where major begins, if the user has moved that: by its key, or by tolerating changes near it."""
+        learnt = self.channel.major / self.unit
+        if self.watch.major and not math.isclose(self.watch.major, self.channel.major, rel_tol=_EDITED):
+            return self.watch.major / self.unit
+        return 2 * self.smallest if (self.tolerant or not learnt) and 2 * self.smallest > learnt else None
+
+    @property
+    def lenient(self) -> bool:
+        """Whether the user has moved major outwards."""
+        return (self.major or 0) * self.unit > self.channel.major
+
+    def pairs(self, sign: int) -> list[Pair]:
+        """Its narrowest sets at each time scale, in one direction. Empty if that is not watched."""
         if DIRECTIONS[sign] not in self.watch.only:
             return []
         if self.watch.allowed:
-            return self._limit(sign)
-        if not (scales := self.learnt.scales.get(self.j)):
+            return self._allowed(sign)
+        if not (sets := self.learnt.sets.get(self.j)):
             return [self._noiseless(self.wander, self.smallest)]
-        learnt = series.learnt_sets(scales, sign)
-        return series.chosen_sets(learnt, self.wander, self.smallest) if self.edited else learnt
+        learnt, sizes = series.learnt_pairs(sets.minor, sign), [self.channel.wander, self.channel.smallest]
+        proposed = np.allclose([self.wander * self.unit, self.smallest * self.unit], sizes, _EDITED, 0)
+        # What an older version proposed may be less than what is learnt now, and still holds.
+        kept = proposed and learnt[-1].changed <= self.smallest / 0.75
+        return learnt if kept else series.chosen_pairs(learnt, self.wander, self.smallest)
+
+    def major_pairs(self, sign: int) -> list[Pair]:
+        """The same for grade 2."""
+        if self.watch.allowed or not (minor := self.pairs(sign)) or self.major == math.inf:
+            return []
+        sets = self.learnt.sets.get(self.j)
+        learnt = series.learnt_pairs(sets.major, sign) if sets else minor
+        return (
+            learnt if self.major is None else series.chosen_pairs(learnt, 0.8 * self.major, 1.2 * self.major)
+        )
+
+    def plain_limit(self, sign: int) -> float | None:
+        """How far out a reading is major whatever else is known."""
+        assert self.learnt.machine.recorded is not None
+        low, high = (self.learnt.machine.recorded[:, self.j] - self.learnt.filter.origin[self.j]) / self.unit
+        if not (self.major_pairs(sign) and high > low and self.channel.nature in ("varies", "switches")):
+            return None
+        reach = max(self.learnt.tuning.plain_limit * (high - low), (self.major or 0) * self.lenient)
+        return float((high if sign > 0 else -low) + reach)
 
     @cached_property
     def steps(self) -> dict[int, list[Candidate]]:
-        """By direction."""
+        """By direction: those for its narrowest sets."""
         found = {}
         for sign, word in DIRECTIONS.items():
             names = f"{self.name} {word}", f"{self.name} sudden {word}"
-            if not (ladder := self.ladder(sign)):
-                continue
-            if self.watch.allowed:
-                (candidate,) = series.shifts(names[0], self.learnt.place("reading", self.j), sign, ladder)
-                found[sign] = [self._clearing_at_the_limit(candidate, ladder[0])]
-            else:
-                least = ladder[-1].middle if self.tolerant else c.LEAST_JUMP
-                found[sign] = series.steps(self.learnt, self.j, names, sign, ladder, least)
+            if pairs := self.pairs(sign):
+                least = pairs[-1].middle if self.tolerant else self.learnt.tuning.least_jump
+                found[sign] = (
+                    self._beyond_allowed(names[0], sign, pairs[0])
+                    if self.watch.allowed
+                    else series.steps(self.learnt, self.j, names, sign, pairs, least)
+                )
+        return found
+
+    @cached_property
+    def majors(self) -> dict[int, list[Candidate]]:
+        """By direction: those for the major sets of its deviation from the recording, and for its plain limit."""
+        found, learnt = {}, self.learnt
+        for sign, word in DIRECTIONS.items():
+            if pairs := self.major_pairs(sign):
+                name = f"{self.name} {word}"
+                found[sign] = series.majors(
+                    name, learnt.place("deviation", self.j), sign, pairs, learnt.tuning
+                )
+                if limit := self.plain_limit(sign):
+                    found[sign].append(replace(self._sharp_limit(name, sign, limit), plain=True))
         return found
 
     @cached_property
     def noise(self) -> list[Candidate]:
-        if (
-            "noise" not in self.watch.only
-            or (error := self.learnt.place("error", self.j)) not in self.learnt.noises
-        ):
+        if "noise" not in self.watch.only or self.learnt.place("error", self.j) not in self.learnt.noises:
             return []
-        # A step is an error until it has passed through the history, so one that is tolerated must be
-        # outlasted.
-        return [
-            Errors(self.learnt, error, c.CAPPED if self.as_recorded else _OUTLAST).louder(
-                f"{self.name} noise"
-            )
-        ]
+        louder = Errors(self.learnt, self.j).louder(f"{self.name} noise")
+        # A step is an error until it has passed through the history, so one that is tolerated must be outlasted.
+        return [louder if self.as_recorded else replace(louder, capped=_OUTLAST)]
 
+    @cached_property
     def frozen(self) -> list[Candidate]:
-        """Counts readings that equal the one before; one that differs takes the count back to zero."""
         run = self.watch.frozen_after
-        if not run or "frozen" not in self.watch.only:
-            return []
-        inputs, h = [self.learnt.place("repeat", self.j)], np.array([run + 1.0])
-        return [Candidate(f"{self.name} frozen", inputs, h, None, -run, lambda _: run, None)]
+        return (
+            [frozen(self.learnt, self.j, f"{self.name} frozen", run)]
+            if run and "frozen" in self.watch.only
+            else []
+        )
 
-    def _limit(self, sign: int) -> list[Sets]:
+    def _allowed(self, sign: int) -> list[Pair]:
         """The reading itself, with no baseline, against an allowed range."""
         assert self.watch.allowed
-        origin, machine = self.learnt.filter.origin[self.j], self.learnt.model.machine
-        if (
-            machine
-            and (turn := machine.turn[self.j])
-            and math.isfinite(middle := sum(self.watch.allowed) / 2)
-        ):
+        origin, turn = self.learnt.filter.origin[self.j], self.learnt.machine.turn[self.j]
+        if turn and math.isfinite(middle := sum(self.watch.allowed) / 2):
             origin += turn * round((middle - origin) / turn)  # the same direction, as the limits count it
         limit = sign * (self.watch.allowed[sign > 0] - origin) / self.unit
         if not math.isfinite(limit):
             return []
-        scales = self.learnt.scales.get(self.j) if self.channel.nature != "constant" else None
-        noise = scales[0].noise if scales else 0.0
-        beyond = self.smallest if self.watch.smallest else c.SEPARATION * noise or max(abs(limit) / 10, 1e-6)
-        return [Sets(scales[0], limit, limit + beyond) if scales else self._noiseless(limit, limit + beyond)]
+        sets = self.learnt.sets.get(self.j) if self.channel.nature != "constant" else None
+        noise = sets.minor[0].noise if sets else 0.0
+        beyond = self.smallest if self.watch.smallest else SEPARATION * noise or max(abs(limit) / 10, 1e-6)
+        return [
+            Pair(sets.minor[0], limit, limit + beyond) if sets else self._noiseless(limit, limit + beyond)
+        ]
 
-    def _clearing_at_the_limit(self, candidate: Candidate, sets: Sets) -> Candidate:
-        """Any level inside the range is normal, so it clears there, but too slowly to flap on a creep."""
-        drift = -abs(candidate.h[0]) * (sets.changed - sets.normal) / 2
-        return replace(candidate, normal_drift=drift, clear_point=0.5, clear_time=c.CLEAR_TIME[1])
+    def _beyond_allowed(self, name: str, sign: int, pair: Pair) -> list[Candidate]:
+        """Leaving the range is major, and each higher grade is as many times as far from the usual reading."""
+        assert self.watch.allowed
+        tuning, limit = self.learnt.tuning, self.watch.allowed[sign > 0]
+        (candidate,) = series.shifts(name, self.learnt.place("reading", self.j), sign, [pair], tuning, MAJOR)
+        # Any level inside the range is normal, so it clears there, but too slowly to flap on a creep.
+        drift = -abs(candidate.h[0]) * (pair.changed - pair.normal) / 2
+        found = [replace(candidate, normal_drift=drift, clear_point=0.5, clear_time=tuning.clear_latest)]
+        for grade, times in enumerate(tuning.higher_grades, MAJOR + 1):
+            edge = pair.changed + (times - 1) * max(abs(pair.changed), 1.0)
+            found.append(
+                replace(self._sharp_limit(name, sign, edge), grade=grade, clear_point=tuning.clear_within)
+            )
+        return [replace(each, allowed=limit) for each in found]
 
-    def _noiseless(self, normal: float, changed: float) -> Sets:
-        return Sets(
+    def _sharp_limit(self, name: str, sign: int, limit: float) -> Candidate:
+        """A limit on the reading that is so far out that noise is of no account. Three readings decide."""
+        signal, edges = self.learnt.place("reading", self.j), (0.995 * limit, 1.005 * limit)
+        return problems.shift(
+            name, signal, sign, *edges, limit / 2000, effective_size=None, grade=MAJOR, clear_point=0.98
+        )
+
+    def _noiseless(self, normal: float, changed: float) -> Pair:
+        return Pair(
             Scale(1, (changed - normal) / _NOISELESS, -normal, normal, 1, self.channel.readings),
             normal,
             changed,
         )
+
+
+def frozen(learnt: Learnt, j: int, name: str, run: int) -> Candidate:
+    """Counts `run` readings that equal the one before; one that differs takes the count back to zero.
+
+    It clears at the third reading that differs. With this `clear_point`, repeats do not count against that.
+    """
+    inputs, h = [learnt.place("repeat", j)], np.array([run + 1.0])
+    return Candidate(name, inputs, h, None, -run, lambda _: run, None, grade=MAJOR, clear_point=1 + 1 / run)

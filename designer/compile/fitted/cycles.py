@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from designer.calibration import constants as c
 from designer.calibration.candidate import Candidate
 from designer.calibration.delays import Trial
 from designer.compile.fitted import series
 from designer.compile.fitted.channels import Watched
 from designer.spec.validation import shown
+from designer.tuning import CAPPED
+from edge_runtime.artifact.model import MAJOR
 from edge_runtime.errors import CusumError
 
 _STEEP = 1e3  # makes the increment of an overdue phase a plain yes or no
@@ -31,42 +32,44 @@ class Phase:
 
 def phases(watched: Watched, period: float | None) -> Iterator[Phase]:
     learnt, watch = watched.learnt, watched.watch
-    switches = (
-        [s for s in learnt.model.machine.switches if s.channel == watched.j] if learnt.model.machine else []
-    )
-    if (watch.longest_run or watch.longest_rest) and not (switches and period):
+    switch = next((each for each in learnt.machine.switches if each.channel == watched.j), None)
+    if (watch.longest_run or watch.longest_rest) and not (switch and period):
         cause = (
             "the spec has no sample_period"
-            if switches
+            if switch
             else "this channel did not switch on and off in the recording"
         )
         raise CusumError(f"watch.{shown(watched.name)}: {cause}. Remove longest_run and longest_rest.")
-    if not switches or "cycle" not in watch.only:
+    if not switch or "cycle" not in watch.only:
         return
-    places = {signal.kind: i for i, signal in enumerate(learnt.catalogue) if signal.channel == watched.j}
-    for word, usual, stated, whole, so_far in (
-        ("run", switches[0].run, watch.longest_run, places["run time"], places["running for"]),
-        ("rest", switches[0].rest, watch.longest_rest, places["rest time"], places["resting for"]),
+    for word, usual, stated in (
+        ("run", switch.run, watch.longest_run),
+        ("rest", switch.rest, watch.longest_rest),
     ):
+        whole, so_far = learnt.timings(watched.j, word)
         limit = stated / period / usual if stated and period else learnt.overdue[so_far]
         name, h = f"{watched.name} {word}s too long", np.array([_STEEP / limit])
-        overdue = Candidate(name, [so_far], h, None, -_STEEP, lambda _: c.CAPPED, None)
-        trials = [_trial(watched, word, whole, sign) for sign in (1, -1) if whole in learnt.scales]
+        overdue = Candidate(name, [so_far], h, None, -_STEEP, lambda _: CAPPED, None, grade=MAJOR)
+        trials = [_trial(watched, word, whole, sign) for sign in (1, -1) if whole in learnt.sets]
         yield Phase(watched.j, word, usual, limit * usual, overdue, trials)
 
 
 def _trial(watched: Watched, word: str, signal: int, sign: int) -> Trial:
-    name, ladder = (
-        f"{watched.name} {word}s {'longer' if sign > 0 else 'shorter'}",
-        series.learnt_sets(watched.learnt.scales[signal], sign),
+    sets, tuning, how = (
+        watched.learnt.sets[signal],
+        watched.learnt.tuning,
+        "longer" if sign > 0 else "shorter",
     )
+    name, minor = f"{watched.name} {word}s {how}", series.learnt_pairs(sets.minor, sign)
     candidates = [
-        replace(each, clear_time=c.CAPPED, capped=c.CAPPED_CYCLES if each.block == 1 else c.CAPPED)
-        for each in series.shifts(name, signal, sign, ladder)
+        *series.shifts(name, signal, sign, minor, tuning),
+        *series.shifts(name, signal, sign, series.learnt_pairs(sets.major, sign), tuning, MAJOR),
     ]
-    change = sign * ladder[-1].changed
+    change = sign * minor[-1].changed
 
     def words(size: float) -> str:
-        return f"{word}s that are {abs(math.expm1(min(size * change, 20))):.0%} {name.rpartition(' ')[2]}"
+        return f"{word}s that are {abs(math.expm1(min(size * change, 20))):.0%} {how}"
 
-    return Trial(name, words, candidates, shifts={signal: change})
+    return Trial(
+        name, words, [replace(each, clear_time=CAPPED) for each in candidates], shifts={signal: change}
+    )

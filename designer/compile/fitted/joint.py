@@ -8,7 +8,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from designer.calibration import constants as c
 from designer.calibration.candidate import Candidate
 from designer.calibration.delays import Trial
 from designer.compile.fitted import problems
@@ -23,20 +22,20 @@ def joint_trials(learnt: Learnt, watched: list[Watched]) -> Iterator[Trial]:
     groups = [part for group in learnt.groups if len((part := _among(group, learnt, strict)).signals) > 1]
     for group in (group for group in groups if group.block == 1):
         for name, edge, ratio in (
-            ("less", group.lower, _ratio(group) ** -2),
-            ("more", group.upper, _ratio(group)),
+            ("less", group.lower, _ratio(learnt, group) ** -2),
+            ("more", group.upper, _ratio(learnt, group)),
         ):
             if edge > 0:
                 yield _noise_trial(learnt, group, f"{name} noise in many channels", edge, ratio)
     if slow := [group for group in groups if group.block > 1]:
         name = "shift in many channels"
-        candidates = [_candidate(learnt, group, name, group.upper, _ratio(group)) for group in slow]
+        candidates = [_candidate(learnt, group, name, group.upper, _ratio(learnt, group)) for group in slow]
         # Of equal size in each channel and of alternating sign, it makes the slowest sum of squares that
         # large.
         last = slow[-1]
         signs = (-1.0) ** np.arange(len(last.signals))
         whitened = problems.whitening_of(last.covariance) @ signs
-        size = ((_ratio(last) * last.upper - 1) / float(np.mean(whitened**2))) ** 0.5
+        size = ((_ratio(learnt, last) * last.upper - 1) / float(np.mean(whitened**2))) ** 0.5
         steps = dict(zip(last.signals, (size * signs).tolist(), strict=True))
         yield Trial(
             name,
@@ -46,12 +45,12 @@ def joint_trials(learnt: Learnt, watched: list[Watched]) -> Iterator[Trial]:
         )
 
 
-def _ratio(group: Group) -> float:
+def _ratio(learnt: Learnt, group: Group) -> float:
     """Of the changed variance to the normal one.
 
     The more signals, the smaller a change of them all can be told.
     """
-    return 1 + c.JOINT_CHANGE * (2 / len(group.signals)) ** 0.5
+    return 1 + learnt.tuning.joint_change * (2 / len(group.signals)) ** 0.5
 
 
 def _noise_trial(learnt: Learnt, group: Group, name: str, edge: float, ratio: float) -> Trial:
@@ -69,7 +68,7 @@ def _noise_trial(learnt: Learnt, group: Group, name: str, edge: float, ratio: fl
 def _candidate(learnt: Learnt, group: Group, name: str, edge: float, ratio: float) -> Candidate:
     whitening, fast = problems.whitening_of(group.covariance), group.block == 1
     more = {"effective_size": len(learnt.held_out) / group.block, "block": group.block}
-    more |= {"capped": _ONE_OUTLIER, "jolts": True} if fast else {"clear_time": c.CAPPED}
+    more |= {"capped": _ONE_OUTLIER, "jolts": True, "clear_time": learnt.tuning.clear_quickly} if fast else {}
     candidate = problems.variance(name, group.signals, whitening, edge, edge * ratio, **more)
     return problems.with_normal_drift(candidate, group.covariance)
 

@@ -12,7 +12,6 @@ from pathlib import Path
 import numpy as np
 from scipy.linalg import sqrtm
 
-from designer.calibration import constants as c
 from designer.calibration.delays import Trial
 from designer.calibration.held_out import HeldOut
 from designer.calibration.time_series import autocorrelation_time, finite
@@ -26,12 +25,15 @@ from designer.spec.learnt import Learnt, Scale
 from designer.spec.problem import Problem
 from designer.spec.validation import shown
 from designer.spec.values import Values
+from designer.tuning import MOST_ROWS
 from edge_runtime.arrays import Array
+from edge_runtime.artifact.model import GRADES
 from edge_runtime.errors import CusumError
 
-_ALIKE = 1 / 3  # of a fault's shift, which a channel must show by the time of the alarm
-_APART = 0.4  # of a fault's shift, the most that the normal set may take up
+ALIKE = 1 / 3  # of a fault's shift, which a channel must show by the time of the alarm
+APART = 0.4  # of a fault's shift, the most that the normal set may take up
 _PLAIN = 1.0  # spreads, from which one channel's shift or noise can be told in a few samples
+_TIGHTEST = 0.03  # keeps a spread off zero, and a correlation off one
 _MOST_NAMED = 4
 
 
@@ -59,7 +61,7 @@ class KnownFaults:
         scales = [self._scale(j, size) for j, size in zip(inputs, shift, strict=True)]
         noise = np.array([scale.noise * scale.block**0.5 for scale in scales])
         edge = np.minimum(
-            [scale.edge(int(np.sign(x))) for scale, x in zip(scales, shift, strict=True)], _APART * abs(shift)
+            [scale.edge(int(np.sign(x))) for scale, x in zip(scales, shift, strict=True)], APART * abs(shift)
         )
         correlation = self._correlation(inputs)
         # The means of steady channels are not all at their edges at once. Their errors add up as their noise
@@ -69,11 +71,11 @@ class KnownFaults:
                 max(signs @ correlation @ signs / (signs @ signs) ** 2, 1 / (signs @ signs)) ** 0.5
             )
         covariances = Covariances(Point(correlation))
-        near = c.MILDER * shift / noise
+        near = learnt.tuning.milder * shift / noise
         normal = Family(Box(-edge / noise, edge / noise), covariances)
         changed = Family(Box(np.minimum(near, shift / noise), np.maximum(near, shift / noise)), covariances)
         pattern = {
-            j: _ALIKE * size for j, size in zip(inputs, shift.tolist(), strict=True) if abs(size) >= _PLAIN
+            j: ALIKE * size for j, size in zip(inputs, shift.tolist(), strict=True) if abs(size) >= _PLAIN
         }
         time = max(scale.autocorrelation_time * scale.block for scale in scales)
         candidate = Solved.of(normal, changed).candidate(
@@ -83,7 +85,8 @@ class KnownFaults:
             np.diag(1 / noise),
             effective_size=len(learnt.held_out) / time,
             pattern=pattern,
-            clear_time=c.CLEAR_TIME[1],
+            grade=GRADES[fault.severity],
+            clear_time=learnt.tuning.clear_latest,
         )
 
         def words(size: float) -> str:
@@ -93,16 +96,19 @@ class KnownFaults:
 
     def _scale(self, j: int, shift: float) -> Scale:
         """The fastest time scale at which the shift stands well out of the normal set."""
-        if not (scales := self._learnt.scales.get(j)):
+        if j not in self._learnt.sets:
             return Scale(1, abs(shift) / 4, 0, 0, 1, 1)
-        return next((s for s in scales if s.edge(int(np.sign(shift))) <= _APART / 2 * abs(shift)), scales[-1])
+        scales = self._learnt.sets[j].minor
+        return next((s for s in scales if s.edge(int(np.sign(shift))) <= APART / 2 * abs(shift)), scales[-1])
 
     def _covariance(self, fault: KnownFault) -> Trial:
         """The signals' covariance against that of a milder case, both taken as known."""
         learnt, group = self._learnt, self._learnt.innovations
         ratios = {self._channels.index(name): ratio for name, ratio in fault.noise.items()}
         by_channel = {learnt.catalogue[i].channel: i for i in group.signals} if group else {}
-        if fault.correlation and not (group and fault.correlation in learnt.correlations):
+        if fault.correlation and not (
+            group and len(learnt.correlations.get(fault.correlation, ())) == len(group.signals)
+        ):
             raise CusumError(
                 f"correlation: no example {shown(fault.correlation)} was fitted with this spec. Remove "
                 "the key."
@@ -121,8 +127,14 @@ class KnownFaults:
         )
         gain = np.array([ratios.get(j, 1.0) for j in channels])
         # One channel's noise varies by itself, so normal reaches part of the way to a plain rise of it.
-        usual = np.where(gain > 1 + _PLAIN / 2, np.minimum(gain ** (c.MILDER / 2), c.NOISE[0] ** 0.5), 1.0)
-        milder = (before + c.MILDER * (after - before)) * np.outer(gain, gain) ** c.MILDER
+        usual = np.where(
+            gain > 1 + _PLAIN / 2,
+            np.minimum(gain ** (learnt.tuning.milder / 2), learnt.tuning.normal_noise**0.5),
+            1.0,
+        )
+        milder = (before + learnt.tuning.milder * (after - before)) * np.outer(
+            gain, gain
+        ) ** learnt.tuning.milder
         mean = Point(np.zeros(len(inputs)))
         families = (
             Family(mean, Covariances(Point(each))) for each in (before * np.outer(usual, usual), milder)
@@ -135,6 +147,8 @@ class KnownFaults:
             np.diag(1 / spread),
             effective_size=len(learnt.held_out),
             pattern=pattern,
+            grade=GRADES[fault.severity],
+            clear_time=learnt.tuning.clear_quickly,
         )
         mixing = np.linalg.solve(sqrtm(before).real, sqrtm(after).real) * gain * spread / spread[:, None]
 
@@ -151,11 +165,7 @@ class KnownFaults:
     def _by_hand(self, fault: KnownFault) -> Trial:
         """Sets of the readings themselves, in the user's units, against those that the recording showed."""
         learnt, size, change = self._learnt, len(self._channels), fault.by_hand
-        if not (learnt.model.machine and change):
-            raise CusumError(
-                f"change {shown(fault.name)}: mean and covariance need a newer fit. Run `cusum-design "
-                "fit` again."
-            )
+        assert change
         inputs = [learnt.place("reading", j) for j in range(size)]
         columns = [
             finite(column) if np.isfinite(column).any() else np.zeros(1)
@@ -164,7 +174,7 @@ class KnownFaults:
         middle, spread = (
             np.array([statistic(column) for column in columns]) for statistic in (np.mean, np.std)
         )
-        spread, unit = np.maximum(spread, c.TIGHTEST), learnt.filter.unit[:size]
+        spread, unit = np.maximum(spread, _TIGHTEST), learnt.filter.unit[:size]
         normal = Family(Point(np.zeros(size)), Covariances(Point(self._correlation(inputs))))
         center, values = learnt.filter.origin[:size] + middle * unit, Values(self._channels, self._folder)
         problem = Problem(self._channels, center, spread * unit, normal, values)
@@ -185,8 +195,9 @@ class KnownFaults:
             slowness=time,
             effective_size=len(learnt.held_out) / time,
             pattern={},
+            grade=GRADES[fault.severity],
             capped=max(fault.min_samples - 0.5, 1e-6),
-            clear_time=c.CLEAR_TIME[1],
+            clear_time=learnt.tuning.clear_latest,
         )
         before, after = (
             member.covariance[np.ix_(used, used)] for member in (designed.before, designed.after)
@@ -206,9 +217,9 @@ class KnownFaults:
     def _correlation(self, inputs: list[int]) -> Array:
         """Of the held-out signals, kept a little off singular."""
         table = np.nan_to_num(self._held_out.table(inputs, 1))
-        table = table.clip(*np.quantile(table[:: len(table) // c.MOST_ROWS + 1], [0.001, 0.999], axis=0))
+        table = table.clip(*np.quantile(table[:: len(table) // MOST_ROWS + 1], [0.001, 0.999], axis=0))
         table = (table - table.mean(axis=0)) / np.maximum(table.std(axis=0), 1e-12)
-        correlation = table.T @ table / len(table) * (1 - c.TIGHTEST)
+        correlation = table.T @ table / len(table) * (1 - _TIGHTEST)
         np.fill_diagonal(correlation, 1.0)
         return correlation
 

@@ -2,55 +2,63 @@
 
 from dataclasses import dataclass
 
-from designer.calibration import constants as c
 from designer.calibration.candidate import Candidate
 from designer.compile.fitted import series
 from designer.compile.fitted.channels import Watched
-from designer.compile.fitted.series import Errors, Sets
-from designer.spec.learnt import Learnt, Scale
+from designer.compile.fitted.series import Errors, Pair
+from designer.spec.learnt import Learnt
 
 _WORDS = {1: "high", -1: "low"}
 
 
 @dataclass(frozen=True, eq=False)
 class Relation:
-    signal: int
-    steps: dict[int, list[Candidate]]  # by direction
-    smallest: dict[int, Sets]  # by direction: the sets of its slowest scale
+    """A series like any other. The tables are by direction."""
+
+    series: int
+    steps: dict[int, list[Candidate]]
+    majors: dict[int, list[Candidate]]
+    pairs: dict[int, list[Pair]]
+    major_pairs: dict[int, list[Pair]]
     loose: Candidate
 
     @property
     def candidates(self) -> list[Candidate]:
-        return [*self.steps[1], *self.steps[-1], self.loose]
+        return [
+            *self.steps[1],
+            *self.steps[-1],
+            self.loose,
+            *self.majors.get(1, ()),
+            *self.majors.get(-1, ()),
+        ]
 
 
 def relations(learnt: Learnt, watched: list[Watched]) -> list[Relation]:
-    """Those whose channels are all watched as they were recorded.
-
-    Any other would report what the user accepts.
-    """
-    strict = {each.j: each.name for each in watched if not each.tolerant and "relation" in each.watch.only}
+    """Those whose channels are all watched as they were recorded. Any other would report what the user accepts."""
+    strict = {each.j: each for each in watched if not each.tolerant and "relation" in each.watch.only}
     return [
-        (_series if signal.kind == "level" else _format_1)(learnt, i, f"{strict[signal.channel]} relation")
-        for i, signal in enumerate(learnt.catalogue)
-        if signal.partners and signal.channels <= set(strict)
-        if i in learnt.scales or (signal.kind == "relation" and i in learnt.noises)
+        _relation(
+            learnt,
+            s,
+            f"{strict[signal.channel].name} relation",
+            any(strict[j].lenient for j in signal.channels),
+        )
+        for s, signal in enumerate(learnt.catalogue)
+        if s in learnt.sets and signal.partners and signal.channels <= strict.keys()
     ]
 
 
-def _series(learnt: Learnt, s: int, name: str) -> Relation:
-    """In format 2 a relation is a series like any other."""
-    ladders = {sign: series.learnt_sets(learnt.scales[s], sign) for sign in _WORDS}
+def _relation(learnt: Learnt, s: int, name: str, lenient: bool) -> Relation:
+    sets, tuning, deviation = learnt.sets[s], learnt.tuning, learnt.place("deviation", s)
+    pairs = {sign: series.learnt_pairs(sets.minor, sign) for sign in _WORDS}
     steps = {
-        sign: series.steps(learnt, s, (f"{name} {word}",) * 2, sign, ladders[sign], c.LEAST_JUMP)
+        sign: series.steps(learnt, s, (f"{name} {word}",) * 2, sign, pairs[sign], tuning.least_jump)
         for sign, word in _WORDS.items()
     }
-    loose = Errors(learnt, learnt.place("error", s), c.CAPPED_TWICE).louder(f"{name} loose")
-    return Relation(s, steps, {sign: ladder[-1] for sign, ladder in ladders.items()}, loose)
-
-
-def _format_1(learnt: Learnt, i: int, name: str) -> Relation:
-    errors, spread = Errors(learnt, i, c.CAPPED_TWICE), learnt.noises[i].spread
-    sets = Sets(Scale(1, spread, 0, 0, 1, 1), c.JUMP[0] * spread, c.JUMP[1] * spread)
-    steps = {sign: [errors.jump(f"{name} {word}", sign)] for sign, word in _WORDS.items()}
-    return Relation(i, steps, dict.fromkeys(_WORDS, sets), errors.louder(f"{name} loose"))
+    # Any two channels that drift seem to go together, so such a relation is never major.
+    major = learnt.lasts(s) and not (lenient or learnt.filter.drifts[learnt.catalogue[s].channel])
+    wide = {sign: series.learnt_pairs(sets.major, sign) for sign in _WORDS if major}
+    majors = {
+        sign: series.majors(f"{name} {_WORDS[sign]}", deviation, sign, wide[sign], tuning) for sign in wide
+    }
+    return Relation(s, steps, majors, pairs, wide, Errors(learnt, s).louder(f"{name} loose"))

@@ -12,7 +12,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from designer.calibration.candidate import Candidate
-from designer.calibration.constants import STILL
 from designer.calibration.delays import Stopwatch, Trial
 from designer.calibration.held_out import HeldOut
 from designer.calibration.support import support
@@ -22,18 +21,20 @@ from designer.compile.fitted.channels import Watched
 from designer.compile.fitted.cycles import phases
 from designer.compile.fitted.joint import joint_trials
 from designer.compile.fitted.known_faults import KnownFaults
+from designer.compile.fitted.known_signs import known_signs
+from designer.compile.fitted.opening import open_fitted
 from designer.compile.fitted.relations import relations
 from designer.compile.fitted.sensitivity import ChannelTrials
 from designer.design import Design
 from designer.progress import stage
 from designer.spec.fitted import FittedSpec, clauses, parse_condition
 from designer.spec.learnt import Learnt
-from designer.spec.learnt_file import open_fitted
 from edge_runtime.artifact.model import Artifact, Detector, Guarantee
+from edge_runtime.artifact.policy import Policy
 from edge_runtime.errors import CusumError
 
 _RESTS_ON = (
-    "The machine goes on as it did in the recording, which showed all that is normal for it.",
+    "The recording showed each way in which the machine runs. Seasons and slow drift may raise minor alarms.",
     "Samples arrive at the same rate, and are put together in the same way, as in the recording.",
 )
 
@@ -47,38 +48,39 @@ def compile_fitted(table: dict[str, Any], path: Path) -> Design:
 @threadpool_limits.wrap(1)  # one thread, same bytes
 def design_fitted(spec: FittedSpec, learnt: Learnt, folder: Path) -> Design:
     """`folder` is where the files lie that hand-written sets name."""
-    arl, period, machine = (
-        spec.false_alarms.samples(spec.sample_period),
-        spec.sample_period,
-        learnt.model.machine,
-    )
+    arl, period = spec.false_alarms.samples(spec.sample_period), spec.sample_period
     watched = [
         Watched(learnt, j, name, spec.watch[name])
         for j, name in enumerate(spec.channels)
         if name in spec.watch
     ]
     learnt = _anchored(learnt, watched)
-    ones = np.ones(len(learnt.catalogue))
-    held_out = HeldOut(learnt.held_out, *((machine.clip, machine.density) if machine else (ones, ones)))
+    held_out = HeldOut(learnt.held_out, learnt.machine.clip, learnt.machine.density)
     with stage("Designing"):
         faults, related = KnownFaults(learnt, spec.channels, held_out, folder), relations(learnt, watched)
-        known = [trial for fault in spec.change for trial in faults.trials(fault)]
-        joint = list(joint_trials(learnt, watched))
         channels = [
             ChannelTrials(
                 each,
-                [r for r in related if learnt.catalogue[r.signal].channel == each.j],
+                [r for r in related if learnt.catalogue[r.series].channel == each.j],
                 list(phases(each, period)),
             )
             for each in watched
         ]
-        candidates = _in_order(known, channels, joint)
+        signs = [
+            sign for fault in spec.change for sign in known_signs(fault, learnt, spec.channels, channels)
+        ]
+        known = [trial for fault in spec.change for trial in faults.trials(fault)]
+        known += [sign for sign in signs if isinstance(sign, Trial)]
+        joint = list(joint_trials(learnt, watched))
+        candidates = _in_order(
+            known, [sign for sign in signs if isinstance(sign, Candidate)], channels, joint
+        )
     if not candidates:
         raise CusumError("nothing is watched. Add a line for a channel under [watch], or a [[change]].")
-    calibration = Calibration(candidates, held_out, learnt.filter, learnt.samples)
-    artifact = _artifact(spec, learnt, arl, calibration.detectors(arl, hysteresis=machine is not None))
+    calibration = Calibration(candidates, held_out, learnt.samples)
+    artifact = _artifact(spec, learnt, arl, calibration.detectors(arl))
     with stage("Measuring delays"):
-        stopwatch = Stopwatch(learnt.filter, held_out, calibration, arl)
+        stopwatch = Stopwatch(learnt, held_out, calibration, arl)
         delays, sensitivities = list(map(stopwatch.expected_delay, known)), []
         for channel in channels:
             delays += map(stopwatch.expected_delay, channel.trials())
@@ -89,26 +91,54 @@ def design_fitted(spec: FittedSpec, learnt: Learnt, folder: Path) -> Design:
 
 
 def _anchored(learnt: Learnt, watched: list[Watched]) -> Learnt:
-    """A baseline that followed a move which the user accepts would take the way back for a change."""
-    if not learnt.model.machine:
-        return learnt
-    rate, loose = learnt.filter.rate.copy(), [each.j for each in watched if not each.as_recorded]
-    rate[loose] = np.where(learnt.filter.drifts[loose], rate[loose], STILL)
-    return replace(learnt, model=replace(learnt.model, filter=replace(learnt.filter, rate=rate)))
+    """A baseline that followed a move which the user accepts would take the way back for a change.
+
+    And a block mean must be able to show the changes that the user has asked for.
+    """
+    rate, clip = learnt.filter.rate.copy(), learnt.machine.clip.copy()
+    for each in watched:
+        rate[each.j] *= each.as_recorded or learnt.filter.drifts[each.j]
+        for kind, pairs in (("level", each.pairs), ("deviation", each.major_pairs)):
+            place = learnt.place(kind, each.j)  # type: ignore[arg-type]
+            clip[place] = max(
+                [clip[place], *(1.5 * pair.changed for sign in (1, -1) for pair in pairs(sign)[1:])]
+            )
+    model = replace(
+        learnt.model, filter=replace(learnt.filter, rate=rate), machine=replace(learnt.machine, clip=clip)
+    )
+    return replace(learnt, model=model)
 
 
-def _in_order(known: list[Trial], channels: list[ChannelTrials], joint: list[Trial]) -> list[Candidate]:
-    """By time scale. Within one, the more specific comes first, as it names an alarm that several raise."""
-    cycles = [phase for channel in channels for phase in channel.phases]
-    candidates = [
-        *(each for trial in known for each in trial.candidates),
+def _in_order(
+    known: list[Trial], named: list[Candidate], channels: list[ChannelTrials], joint: list[Trial]
+) -> list[Candidate]:
+    """By time scale. Within one, the more specific comes first, as it names an alarm that several raise.
+
+    The `named` ones take the place of those that have the same inputs.
+    """
+    cycles, watched = (
+        [phase for channel in channels for phase in channel.phases],
+        [each.watched for each in channels],
+    )
+    general = [
         *(phase.overdue for phase in cycles),
-        *(each for channel in channels for steps in channel.watched.steps.values() for each in steps),
-        *(each for channel in channels for each in channel.watched.noise),
+        *(
+            each
+            for channel in watched
+            for steps in (*channel.steps.values(), *channel.majors.values())
+            for each in steps
+        ),
+        *(each for channel in watched for each in channel.noise),
         *(each for channel in channels for relation in channel.relations for each in relation.candidates),
         *(each for phase in cycles for trial in phase.trials for each in trial.candidates),
-        *(each for channel in channels for each in channel.watched.frozen()),
+        *(each for channel in watched for each in channel.frozen),
         *(each for trial in joint for each in trial.candidates),
+    ]
+    taken = [each.inputs for each in named]
+    candidates = [
+        *(each for trial in known for each in trial.candidates),
+        *named,
+        *(each for each in general if each.inputs not in taken),
     ]
     return sorted(candidates, key=lambda candidate: candidate.block)
 
@@ -123,28 +153,27 @@ def _artifact(spec: FittedSpec, learnt: Learnt, arl: float, detectors: tuple[Det
         detectors=detectors,
         sample_period=spec.sample_period,
         condition=parse_condition(spec.when, spec.channels),
-        hold=tuple(spec.hold.get(name, 0.0) for name in spec.channels) if spec.hold else None,
+        hold=spec.holds,
         given=tuple(map(renamed.__getitem__, learnt.model.given)),
+        # Samples without a period are taken to be a minute apart.
+        policy=Policy(
+            by_channel=True, longest_pause=learnt.tuning.longest_pause / (spec.sample_period or 60)
+        ),
     )
 
 
 def _notes(spec: FittedSpec, artifact: Artifact, watched: list[Watched]) -> Iterator[str]:
     if artifact.given:
         yield (
-            f"Where {', '.join(artifact.given)} is unlike anything in the recording, what depends on it is "
-            "not watched."
+            f"Those sizes are for typical conditions. The further {', '.join(artifact.given)} is from anything in "
+            "the recording, the larger a change must be. The limits on any reading always hold."
         )
     if spec.when:
-        yield (
-            f"Samples count only while {' and '.join(clauses(spec.when))}. At other times nothing is watched."
-        )
-    if runs := [channel.watch.frozen_after or 0 for channel in watched if channel.frozen()]:
-        span = f"{min(runs):,}" if min(runs) == max(runs) else f"{min(runs):,} to {max(runs):,}"
-        yield f"Where watched for it, a channel that repeats a reading {span} times is reported as frozen."
+        yield f"Samples count only while {' and '.join(clauses(spec.when))}. At other times nothing is watched."
     for channel in (channel for channel in watched if channel.watch.allowed):
         readings = channel.learnt.held_out[:, channel.learnt.place("reading", channel.j)]
         if (
-            sum(np.mean(sign * readings > sets.normal) for sign in (1, -1) for sets in channel.ladder(sign))
+            sum(np.mean(sign * readings > pair.normal) for sign in (1, -1) for pair in channel.pairs(sign))
             > 0.01
         ):
             yield f"The recording leaves the allowed range of {channel.name}, so its alarm is slow. Widen it."

@@ -122,9 +122,9 @@ def by_the_book(artifact, X):
             if S[k] >= (detector.clear if was[k] else detector.b):
                 crossed.append(k)
                 S[k], alarmed[k] = 0.0, not was[k]
-        taken = [list(d.support()) for d, on in zip(artifact.detectors, was, strict=True) if on]
+        taken = [list(d.places) for d, on in zip(artifact.detectors, was, strict=True) if on]
         for partner in {artifact.detectors[k].partner for k in crossed if not was[k]} - {None}:
-            if list(artifact.detectors[partner].support()) not in taken:
+            if list(artifact.detectors[partner].places) not in taken:
                 S[partner], alarmed[partner] = 0.0, True
         if any(alarmed) and not any(was):
             onset = {began[k] for k in crossed}
