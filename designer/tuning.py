@@ -66,14 +66,14 @@ class Tuning:
     # The normal variance of a prediction error, and the least changed one, as multiples of the recorded one.
     normal_noise: float = 2.5
     changed_noise: float = 10.0
-    # The noise of a wandering signal varies with its level, so this many times as much of it counts as normal.
+    # The noise of a wandering signal varies with its level, so this many times as much counts as normal.
     rougher: float = 3.0
     # The least change of the total variance of d signals, in units of its chance error √(2/d).
     joint_change: float = 2.0
 
     # The major sets
 
-    # Grade 2 begins this many times as far out as the level went, and twice that for one that is all slow.
+    # Grade 2 begins this many times as far out as the level went; nearly twice that if it is all slow.
     major_margin: float = 2.4
     # It begins no nearer than this share of the channel's spread, plus this share of its usual reading.
     major_spread: float = 0.7
@@ -92,7 +92,8 @@ class Tuning:
     # The plain limits lie this many recorded ranges beyond the recorded extremes. Below 4, a move of five
     # ranges always passes them.
     plain_limit: float = 3.9
-    # A run or rest is overdue at this many times the longest. Above 2, a gap that hides a cycle raises nothing.
+    # A run or rest is overdue at this many times the longest. Above 2, a gap that hides the phase between
+    # two of them raises nothing.
     overdue: float = 2.5
 
     # Clearing

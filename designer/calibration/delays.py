@@ -88,12 +88,8 @@ class Stopwatch:
             z = z @ (np.eye(len(trial.gain)) + size * (trial.gain - np.eye(len(trial.gain))))
         elif trial.gain != 1:
             z = z * (trial.gain * size if trial.gain > 1 else trial.gain / size)
-        z = (
-            z
-            + np.column_stack([self._response(trial, i, size, horizon, spacing) for i in candidate.inputs])[
-                :, None
-            ]
-        )
+        added = np.column_stack([self._response(trial, i, size, horizon, spacing) for i in candidate.inputs])
+        z = z + added[:, None]
         if block > 1:
             z = z.clip(-self.held_out.clip[candidate.inputs], self.held_out.clip[candidate.inputs])
         found = walk(np.minimum(candidate.increments(z), b / candidate.capped), 0.0, b)[1:] >= b
@@ -102,11 +98,8 @@ class Stopwatch:
 
     def _response(self, trial: Trial, signal: int, size: float, horizon: int, spacing: float) -> Array:
         """What the change adds to a signal, at each of its next values."""
-        filter, kind, series = (
-            self.learnt.filter,
-            self.learnt.catalogue[signal].kind,
-            self.learnt.catalogue[signal].series,
-        )
+        filter, about = self.learnt.filter, self.learnt.catalogue[signal]
+        kind, series = about.kind, about.series
         if series is None or series not in trial.steps or kind == "reading":
             return np.full(horizon, size * trial.shifts.get(signal, 0.0))
         step = size * trial.steps[series]

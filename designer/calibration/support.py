@@ -4,7 +4,7 @@ from designer.design import span
 
 
 def support(samples: int, arl: float, period: float | None, ample: float = 3) -> str:
-    """A sentence for the user. Both counts are of samples. A recording `ample` times as long spans the promise."""
+    """A sentence for the user. Counts are of samples. It takes `ample` times the promise to bear it out."""
     recorded, promised = span(samples, period), span(arl, period)
     if samples >= ample * arl:
         return f"The recording ({recorded}) is long enough to bear out one false alarm in {promised}."

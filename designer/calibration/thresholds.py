@@ -57,14 +57,12 @@ class Calibration:
 
     def threshold(self, candidate: Candidate, arl: float) -> float:
         """`arl` is the stream's target, in samples."""
-        record, own = (
-            self._records[candidate],
-            arl * self._shares[candidate.grade >= MAJOR] / _share(candidate),
-        )
+        record = self._records[candidate]
+        own = arl * self._shares[candidate.grade >= MAJOR] / _share(candidate)
         # To a power of two, so that signals with nearly equal numbers of values share a solution.
         values = max(own * 2.0 ** math.ceil(math.log2(record.density)), math.e)
         floor = max(candidate.floor(values), 1.0)
-        # In n values, Gaussian noise takes a log likelihood ratio to about log n, which is no reason for doubt.
+        # In n values, Gaussian noise takes a log likelihood ratio to about log n. That much is ordinary.
         ordinary = floor - math.log(values / max(self._samples * record.density, 1)) + self._chance
         if not candidate.jolts and record.highest < min(ordinary, floor):
             return floor

@@ -32,7 +32,7 @@ def robust_spread(values: Array) -> float:
 
 
 def bulk(values: Array, reach: float = 5) -> Array:
-    """With a minority that lies far off, such as another operating point, pulled in to `reach` robust spreads."""
+    """With a far minority, such as another operating point, pulled in to `reach` robust spreads."""
     median, spread = np.median(values), robust_spread(values)
     return values.clip(median - reach * spread, median + reach * spread) if spread else values
 

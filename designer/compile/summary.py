@@ -17,7 +17,7 @@ _GAP, _HANG = 3, 2
 _PROMISES = {
     "exact": "at most one in {} on average (exact, if the spec holds)",
     "bound": "at most one in {} on average (a proven bound, if the spec holds)",
-    "estimated": "about one major in {} or fewer (estimated from the recording, not proven)",
+    "estimated": "about one major alarm in {} or fewer (estimated from the recording, not proven)",
 }
 
 

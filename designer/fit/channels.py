@@ -124,7 +124,7 @@ def usual_direction(column: Array, turn: float) -> float:
 
 
 def _brief_and_irregular(visits: np.ndarray, longest: int = 30, many: int = 8) -> bool:
-    """No visit is over `longest` samples. So `many` at even intervals are a level of a cycle, and no error."""
+    """No visit is over `longest` samples. But `many` at even intervals are part of a cycle."""
     intervals = np.diff(visits[:, 0])
     regular = len(visits) >= many and robust_spread(intervals) < 0.02 * np.median(intervals)
     return bool(np.diff(visits).max() <= longest and not regular)

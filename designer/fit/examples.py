@@ -1,4 +1,4 @@
-"""Reading a known fault off a recording of it: what froze, how cycles changed, how channels moved, and their noise.
+"""Reading a known fault off a recording of it: what froze, and how cycles, levels and noise changed.
 
 A change may be plain in some channels, or too faint to see in any one but sure in all of them together. Only
 what stands out from chance is kept, as a detector that looked for the example's own noise would be slower.
@@ -62,10 +62,8 @@ def describe_example(name: str, segment: Segment, learnt: Learnt) -> Example:
     if stuck := _stuck(learnt, signals):
         return stuck
     noisy = [count + s in learnt.noises for s in range(count)]
-    levels, errors = (
-        signals[:, :count],
-        np.where(noisy, signals[:, count : 2 * count] / learnt.model.scale[count : 2 * count], np.nan),
-    )
+    levels = signals[:, :count]
+    errors = np.where(noisy, signals[:, count : 2 * count] / learnt.model.scale[count : 2 * count], np.nan)
     series = [s for s in range(count) if s in learnt.sets and learnt.lasts(s)]
     rows = _faulty(levels[:, series] / [_reach(learnt, s) for s in series], errors[:, series])
     levels, errors, channels = levels[rows], errors[rows], [s for s in series if s < size]
@@ -74,9 +72,9 @@ def describe_example(name: str, segment: Segment, learnt: Learnt) -> Example:
     sizes["relation"] = _relation(learnt, levels, errors, series[len(channels) :], shift)
     if not (example := Example(sizes, correlation=_correlation(learnt, levels, errors))):
         raise NoFault(
-            f'{segment.name}: the example of "{name}" has the same levels and noise as the healthy recording, '
-            "within what those vary. Give a longer recording, or one in which the fault is plainer, or leave "
-            "out --fault."
+            f'{segment.name}: the example of "{name}" has the same levels and noise as the healthy '
+            "recording, within what those vary. Give a longer recording, or one in which the fault is "
+            "plainer, or leave out --fault."
         )
     return example
 
@@ -91,12 +89,14 @@ def _signals(segment: Segment, learnt: Learnt) -> Array:
     )
 
 
+def _phases(learnt: Learnt) -> list[tuple[int, str]]:
+    return [(switch.channel, phase) for switch in learnt.machine.switches for phase in ("run", "rest")]
+
+
 def _stuck(learnt: Learnt, signals: Array) -> Example:
     """The channels that froze, and the runs and rests that were overdue."""
     sizes: dict[str, Sizes] = {"runs": {}, "rests": {}}
-    for j, phase in (
-        (switch.channel, phase) for switch in learnt.machine.switches for phase in ("run", "rest")
-    ):
+    for j, phase in _phases(learnt):
         if (signals[:, (so_far := learnt.timings(j, phase)[1])] > learnt.overdue[so_far]).any():
             sizes[f"{phase}s"][j] = math.inf
     varying = [j for j, channel in enumerate(learnt.channels) if channel.nature == "varies"]
@@ -109,18 +109,14 @@ def _stuck(learnt: Learnt, signals: Array) -> Example:
 
 
 def _cycles(learnt: Learnt, signals: Array, fewest: int = 3) -> dict[str, Sizes]:
-    """How many times as long the runs and the rests were, if at least a `fewest` in a row left their normal set."""
+    """How many times as long the runs and rests were, if `fewest` or more in a row left their normal set."""
     sizes: dict[str, Sizes] = {"runs": {}, "rests": {}}
-    for j, phase in (
-        (switch.channel, phase) for switch in learnt.machine.switches for phase in ("run", "rest")
-    ):
+    for j, phase in _phases(learnt):
         if sets := learnt.sets.get(whole := learnt.timings(j, phase)[0]):
             lengths, slowest = finite(signals[:, whole]), sets.minor[-1]
             for sign in (1, -1):
-                if (
-                    longest_run(outside := sign * lengths > slowest.edge(sign) + sets.minor[0].noise)
-                    >= fewest
-                ):
+                outside = sign * lengths > slowest.edge(sign) + sets.minor[0].noise
+                if longest_run(outside) >= fewest:
                     sizes[f"{phase}s"][j] = math.exp(np.median(lengths[outside]))
     return sizes
 
@@ -162,13 +158,10 @@ def _moves(learnt: Learnt, levels: Array, errors: Array, series: list[int]) -> t
     for s in series:
         if len(values := finite(levels[:, s])) >= _FEWEST_SAMPLES:
             mean = float(winsorised(values).mean())
-            # Means as long as the example vary by the noise of that time scale, and by the wander that remains.
+            # A mean over the example varies by the noise of that time scale, and by the wander.
             scale = [each for each in learnt.sets[s].minor if each.block <= max(len(values) // 4, 1)][-1]
-            doubt = (
-                scale.noise
-                * max(_root_mean_square(finite(errors[:, s])), 1.0)
-                * (scale.block / len(values)) ** 0.5
-            )
+            noise = scale.noise * max(_root_mean_square(finite(errors[:, s])), 1.0)
+            doubt = noise * (scale.block / len(values)) ** 0.5
             moves[s] = mean * float(learnt.filter.unit[s])
             scores[s] = mean / math.hypot(doubt, scale.edge(1 if mean > 0 else -1) / 3.5)
     return moves, scores
@@ -232,12 +225,8 @@ def _correlation(learnt: Learnt, levels: Array, errors: Array) -> Array | None:
     reach = (table.shape[1] ** 0.5 + 2) * (1 / len(table) + 1 / learnt.samples) ** 0.5 + _LEAST_NOISE**0.5 - 1
     if not (odd := np.abs(np.sqrt(values.clip(0)) - 1) > reach).any():
         return None
-    changed = (
-        factor
-        @ (axes * np.where(odd, values.clip(0.03), values[~odd].mean() if not odd.all() else 1))
-        @ axes.T
-        @ factor.T
-    )
+    values = np.where(odd, values.clip(0.03), 1 if odd.all() else values[~odd].mean())
+    changed = factor @ (axes * values) @ axes.T @ factor.T
     return changed / np.sqrt(np.outer(np.diag(changed), np.diag(changed)))
 
 

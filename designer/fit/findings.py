@@ -185,7 +185,8 @@ def _standstills(learnt: Learnt, watched: list[str]) -> Iterator[str]:
     for name in (name for name in model.given if gates and name not in {*gates, *watched}):
         low, high = learnt.machine.recorded[:, model.channels.index(name)]
         if low > high / 10:
+            option = shlex.quote(f"{name}={low * 2 / 3:.2g}:")
             yield (
-                f"{quote(name)} is given, so it raises nothing itself. It was never below {low:.3g} while the "
-                f"condition held. If a standstill is a fault then, add --allow {shlex.quote(f'{name}={low * 2 / 3:.2g}:')}"
+                f"{quote(name)} is given, so it raises nothing itself. It was never below {low:.3g} while "
+                f"the condition held. If a standstill is a fault then, add --allow {option}"
             )

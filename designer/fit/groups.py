@@ -20,7 +20,7 @@ _RIDGE = 0.01  # of each variance; it keeps an exact relation from looking infin
 
 
 def innovations_of(learnt: Learnt, held_out: HeldOut, complete: float = 0.8) -> Group | None:
-    """Each varying channel's most nearly independent signal, if it has a value in a `complete` share of samples."""
+    """Each varying channel's most nearly independent signal, if a `complete` share of samples have it."""
     signals = [
         j if 1 in learnt.sets[j].white else learnt.place("error", j)
         for j in range(len(learnt.channels))
@@ -49,7 +49,7 @@ def learn_groups(
 def _well_behaved(
     learnt: Learnt, held_out: HeldOut, i: int, channels: Sequence[Description], heavy: float = 4.5
 ) -> bool:
-    """Its noise is real and steady, and has no jolts that would drown the others: a kurtosis below `heavy`."""
+    """Its noise is real and steady, with no jolts to drown the others: its kurtosis is below `heavy`."""
     column, signal = finite(held_out.table([i], 1)[:, 0]), learnt.catalogue[i]
     return bool(
         column.std() > 0.8 * learnt.model.scale[i]  # else its scale is a tolerance, and not its noise

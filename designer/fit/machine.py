@@ -63,7 +63,7 @@ def fit_machines(healthy: Healthy, channels: Sequence[Description], turn: Array)
 def _widening(model: Regression, V: Array, machine: Machine, usual: Array, tuning: Tuning) -> Array:
     """How wrong each series may be for each unit of doubt, as a multiple of its `usual` error.
 
-    An average that is still empty stands at its source's present value, so the recording shows what that costs.
+    An average that is still empty stands at its source's present value, as it does on the device.
     """
     V, weights = np.nan_to_num(V[:: len(V) // 2000 + 1]), model.weights[:, : len(machine.turn)]
     effects = terms_of(model, V) @ weights

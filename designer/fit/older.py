@@ -29,15 +29,10 @@ def relearnt(spec: FittedSpec, about: dict[str, Any], arrays: Mapping[str, Any])
         learnt = learn(study(healthy, (), ()), spec.false_alarms.samples(spec.sample_period))
         sizes = [(old["wander"] * old["unit"], old["smallest"] * old["unit"]) for old in about["characters"]]
     else:
-        model, options, (segments, examples) = (
-            read_model(arrays),
-            about["options"],
-            read_segments(about, arrays),
-        )
-        hold, first = (
-            spec.holds if len(spec.channels) == len(model.channels) else None,
-            options.get("first_segments"),
-        )
+        model, options = read_model(arrays), about["options"]
+        segments, examples = read_segments(about, arrays)
+        hold = spec.holds if len(spec.channels) == len(model.channels) else None
+        first = options.get("first_segments")
         healthy = Healthy(
             model.channels, model.sample_period, segments, model.condition, hold, first, _AS_BEFORE
         )
@@ -58,7 +53,7 @@ def relearnt(spec: FittedSpec, about: dict[str, Any], arrays: Mapping[str, Any])
 
 
 def _version_1(arrays: Mapping[str, Any]) -> tuple[Segment, ...]:
-    """It kept the readings that met the condition, without times. After each gap, all its errors were muted."""
+    """It kept the readings that met the condition, without times. After a gap, all its errors are NaN."""
     values = arrays["filter_origin"] + arrays["filter_unit"] * arrays["readings"].astype(float)
     muted = np.isnan(arrays["signals"][:, values.shape[1] : 2 * values.shape[1]]).all(axis=1)
     parts = np.split(np.arange(len(values)), 1 + np.flatnonzero(muted[1:] & ~muted[:-1]))

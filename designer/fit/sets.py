@@ -68,7 +68,7 @@ def learn_sets(values: Array, allow: Allowances, tuning: Tuning, taught: list[Ar
 
 
 def block_clip(ladder: Ladder) -> float:
-    """The most that one value may count for in a block mean: more than any change that the ladder asks for."""
+    """The most that one value may count for in a block mean: more than any change on the ladder."""
     return 1.5 * (max(ladder[0].upper, -ladder[0].lower) + SEPARATION * ladder[0].noise)
 
 
@@ -77,9 +77,8 @@ def _survey(values: Array, least_noise: float) -> list[_Seen]:
     known, density = finite(values), float(np.isfinite(values).mean())
     seen = [_at_one_scale(known, 1, least_noise)]
     blocks = [block for block in _BLOCKS if 4 <= block * density <= len(known) / FEWEST_BLOCKS]
-    for block, means in zip(
-        blocks, block_means(values, blocks, 1.5 * block_clip((seen[0].scale,)), density), strict=True
-    ):
+    clip = 1.5 * block_clip((seen[0].scale,))
+    for block, means in zip(blocks, block_means(values, blocks, clip, density), strict=True):
         if len(means := finite(means)) >= FEWEST_BLOCKS:
             seen.append(_at_one_scale(means, block, least_noise / 4))
     return seen
@@ -96,10 +95,8 @@ def _at_one_scale(means: Array, block: int, least_noise: float, significant: flo
     if spread**2 - noise**2 <= significant * spread**2 / count**0.5:
         return _Seen(scale, spread, 0.0, float(tame.mean()))
     core = bulk(tame)
-    time, wander = (
-        autocorrelation_time(core if core.var() else tame),
-        max(core.var() - noise**2, 1e-300) ** 0.5,
-    )
+    time = autocorrelation_time(core if core.var() else tame)
+    wander = max(core.var() - noise**2, 1e-300) ** 0.5
     scale = replace(scale, noise=noise, autocorrelation_time=time, effective_size=count / time)
     return _Seen(scale, spread, float(wander), float(tame.mean()))
 
@@ -134,10 +131,8 @@ def _major(values: Array, seen: list[_Seen], allow: Allowances, tuning: Tuning) 
     slow = min(seen[-1].spread / (seen[0].spread or 1), 1)
     batches = coarsened(bulk(winsorised(finite(values))), _BATCHES)[0]
     trend = float(np.polyfit(np.linspace(0, 1, len(batches)), batches, 1)[0])
-    floor, margin = (
-        math.hypot(allow.major_floor, allow.season * trend),
-        tuning.major_margin * (1 + slow / 1.2),
-    )
+    floor = math.hypot(allow.major_floor, allow.season * trend)
+    margin = tuning.major_margin * (1 + slow / 1.2)
     ladder = []
     for scale in (each.scale for each in seen if each.scale.block <= tuning.major_block):
         lower, upper = (
@@ -152,7 +147,7 @@ def _unseen_wander(values: Array, arl: float, freedom: int = 4, widest: float = 
     """How far the mean may go on time scales longer than the recording.
 
     This is the prediction interval of the batch means. It is narrow for white noise, and wide where even the
-    batches differ. They are seldom independent, so they are given fewer degrees of `freedom` than their number.
+    batches differ. They are seldom independent, so they get fewer degrees of `freedom` than their number.
     """
     means, length = coarsened(bulk(winsorised(finite(values))), _BATCHES)
     chance = min(length * len(values) / np.isfinite(values).sum() / arl, _COMMON)

@@ -28,18 +28,16 @@ def learn_signals(
     watched = [s for s, each in enumerate(series) if each.watched]
     arl = model.guarantee.arl * 2 * (len(watched) + 2 * len(model.machine.switches))  # for each edge of a set
     for s in watched:
-        learnt.sets[s] = _sets(
-            learnt, healthy, series[s].values, _allowances(learnt, series[s], s, channels, arl)
-        )
-        repeats = (
-            signals[:, learnt.place("repeat", s)] == 1 if s < len(channels) else np.zeros(len(signals), bool)
-        )
+        allow = _allowances(learnt, series[s], s, channels, arl)
+        learnt.sets[s] = _sets(learnt, healthy, series[s].values, allow)
+        repeats = np.zeros(len(signals), bool)
+        if s < len(channels):
+            repeats = signals[:, learnt.place("repeat", s)] == 1
         error = learnt.place("error", s)
         learnt.noises[error] = _noise(signals[:, error], repeats, series[s].least_noise)
     for j, channel in enumerate(channels):
-        if (
-            channel.nature == "constant"
-        ):  # its unit is the change that counts, and it is decided halfway there
+        if channel.nature == "constant":
+            # Its unit is the change that counts, which is decided halfway there.
             still = (Scale(1, 1 / (2 * SEPARATION), -0.25, 0.25, 1.0, channel.readings),)
             learnt.sets[j] = Sets(still, still)
     for switch in model.machine.switches:
@@ -84,9 +82,10 @@ def _learn_cycles(learnt: Learnt, healthy: Healthy, switch: Switch, arl: float) 
     for phase, usual in (("run", switch.run), ("rest", switch.rest)):
         whole, so_far = learnt.timings(switch.channel, phase)
         lengths, lasted = learnt.held_out[:, whole].astype(float), learnt.held_out[:, so_far]
-        # A phase that was cut off shows that one can last at least so long. But a reading that is held into an
-        # outage shows nothing, so then only the ends of the recordings count.
-        lasted = lasted[[*healthy.starts[1:], 0] - np.ones(1, int)] if held else lasted
+        # A phase that a gap or the recording's end cuts has lasted at least so long. But a reading that is
+        # held into an outage shows nothing, so then only the ends of the recordings count.
+        if held:
+            lasted = lasted[[start - 1 for start in (*healthy.starts[1:], 0)]]
         longest = max(np.nanmax(lasted, initial=1.0), np.exp(np.nanmax(lengths, initial=0.0)))
         learnt.overdue[so_far] = tuning.overdue * float(longest)
         if len(finite(lengths)) >= FEWEST_BLOCKS:
@@ -110,13 +109,10 @@ def _channel(learnt: Learnt, j: int, channel: Description) -> Channel:
     found = Channel("switches" if switches else channel.nature, channel.readings, channel.repeats, 0.0, unit)
     if j not in learnt.sets:
         return found
-    (minor, noise), (major, major_noise) = (
-        _finest(each) for each in (learnt.sets[j].minor, learnt.sets[j].major)
-    )
-    sizes = minor, minor + SEPARATION * noise, major + SEPARATION / 2 * major_noise
-    return replace(
-        found, **{key: size * unit for key, size in zip(("wander", "smallest", "major"), sizes, strict=True)}
-    )  # type: ignore[arg-type]
+    minor, noise = _finest(learnt.sets[j].minor)
+    major, major_noise = _finest(learnt.sets[j].major)
+    smallest, decided = minor + SEPARATION * noise, major + SEPARATION / 2 * major_noise
+    return replace(found, wander=minor * unit, smallest=smallest * unit, major=decided * unit)
 
 
 def _finest(ladder: tuple[Scale, ...]) -> tuple[float, float]:
@@ -128,29 +124,26 @@ def _finest(ladder: tuple[Scale, ...]) -> tuple[float, float]:
 def _completed(
     learnt: Learnt, channels: Sequence[Description], signals: Array, coarsest: float = 10
 ) -> Artifact:
-    """The model with each signal's scale, its part in block means, and the rounding that each channel may have.
+    """The model with each signal's scale and part in block means, and the rounding that it allows.
 
     Live readings may be rounded to `coarsest` spreads of their error. More than that is a fault in itself.
     """
     (scale, clip), count = np.ones((2, len(learnt.catalogue))), len(learnt.filter.unit)
     for i, sets in learnt.sets.items():
         places = [i, learnt.place("deviation", i)] if i < count else [i, i]
-        scale[places] = max(
-            float(winsorised(finite(signals[:, i])).std()) if len(finite(signals[:, i])) else 0,
-            sets.minor[0].noise,
-        )
+        values = finite(signals[:, i])
+        scale[places] = max(winsorised(values).std() if len(values) else 0, sets.minor[0].noise)
         clip[places] = block_clip(sets.minor), block_clip(sets.major)
     errors = np.zeros(len(scale))
     for i, noise in learnt.noises.items():
         scale[i] = errors[i] = noise.spread
     errors = (errors[count : 2 * count] * learnt.filter.unit)[: len(channels)]
-    # A reading that hardly moves may lose its last digits too, though not so many that its whole range is lost.
+    # A reading that hardly moves may lose its last digits too, but not its whole range.
     digits = [min(0.01 * abs(each.usual), each.highest - each.lowest) for each in channels]
     machine = replace(
         learnt.machine,
-        step=np.maximum(
-            [each.grid for each in channels], errors / 4
-        ),  # rounding well below the noise is harmless
+        # Rounding well below the noise is harmless.
+        step=np.maximum([each.grid for each in channels], errors / 4),
         coarsest=np.maximum(coarsest * errors, digits) * (errors > 0),
         clip=clip,
         density=np.isfinite(signals).mean(axis=0),

@@ -118,7 +118,7 @@ def with_prototypes(models: list[Regression], V: Array, healthy: Healthy, presen
 
 
 def _prototypes(points: Array, most: int = 128, near: float = 0.0125) -> Array:
-    """Gonzalez's farthest-point traversal: each is the point farthest from those so far, until all are `near`."""
+    """Gonzalez's traversal: each is the point farthest from those so far, until all are `near` one."""
     chosen, nearest = list[int](), np.full(len(points), np.inf)
     while len(chosen) < most and nearest.max(initial=0) > near**2:
         chosen.append(int(nearest.argmax()))

@@ -45,9 +45,8 @@ class Sets:
 
     minor: Ladder
     major: Ladder  # those of grade 2
-    white: frozenset[int] = (
-        frozenset()
-    )  # the blocks whose means are independent, and can be trusted to stay so
+    # The blocks whose means are independent, and can be trusted to stay so. Only `fit` needs them.
+    white: frozenset[int] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -134,7 +133,7 @@ class Learnt:
         return series + (len(self.catalogue) - count if kind == "deviation" else starts[kind])
 
     def timings(self, channel: int, phase: str) -> tuple[int, int]:
-        """The signals of a switch's "run" or "rest": the length of one that has ended, and its length so far."""
+        """The signals of a switch's "run" or "rest": the length of the last, and the length so far."""
         places = {signal.kind: i for i, signal in enumerate(self.catalogue) if signal.channel == channel}
         return (
             (places["run time"], places["running for"])
@@ -143,11 +142,11 @@ class Learnt:
         )
 
     def frozen_after(self, j: int) -> int:
-        """The repeats that are too many for a channel: its most, carried to the promise along a geometric tail."""
+        """The repeats that are too many: the recording's most, carried to the promise by a geometric tail."""
         channel, chances = self.channels[j], len(self.catalogue) * self.model.guarantee.arl
         reach = max(math.log(chances) / math.log(max(channel.readings, 2)), 1.0)
         return max(10, math.ceil((2 if channel.repeats <= 2 else 3) * reach * (channel.repeats + 1)))
 
     def lasts(self, series: int) -> bool:
-        """Whether a step stays in it. One that uses the channel's own last reading shows it only for a moment."""
+        """Whether a step stays in it. If it uses the channel's own last reading, a step soon passes."""
         return not self.machine.mixing[len(self.model.channels) + self.catalogue[series].channel, series]

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from designer.spec.learnt import Channel, Group, Learnt, Noise, Scale, Segment, Sets
+from designer.spec.learnt import Channel, Group, Ladder, Learnt, Noise, Scale, Segment, Sets
 from edge_runtime.arrays import Array
 from edge_runtime.artifact.file import decode, encode
 from edge_runtime.artifact.filter import FARTHEST
@@ -137,6 +137,10 @@ def read_correlations(about: dict[str, Any], arrays: Mapping[str, Any]) -> dict[
     return {name: arrays[f"correlation_{k}"] for k, name in enumerate(about["correlations"])}
 
 
+def _ladder(scales: list[dict[str, Any]]) -> Ladder:
+    return tuple(Scale(**scale) for scale in scales)
+
+
 def _read(about: dict[str, Any], arrays: Mapping[str, Any]) -> Learnt:
     model, (healthy, examples) = read_model(arrays), read_segments(about, arrays)
     groups = [Group(**group, covariance=arrays[f"covariance_{k}"]) for k, group in enumerate(about["groups"])]
@@ -146,10 +150,7 @@ def _read(about: dict[str, Any], arrays: Mapping[str, Any]) -> Learnt:
         tuple(Channel(**channel) for channel in about["channels"]),
         about["samples"],
         _held_out(model, arrays["held_out"], healthy),
-        {
-            int(i): Sets(*(tuple(Scale(**scale) for scale in ladder) for ladder in pair))
-            for i, pair in about["sets"].items()
-        },
+        {int(i): Sets(_ladder(minor), _ladder(major)) for i, (minor, major) in about["sets"].items()},
         {int(i): Noise(**noise) for i, noise in about["noises"].items()},
         {int(i): limit for i, limit in about["overdue"].items()},
         tuple(groups),

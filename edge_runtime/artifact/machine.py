@@ -1,4 +1,4 @@
-"""What an artifact knows of a fitted machine, from format 2 on: its switches, and what each channel should read.
+"""What an artifact knows of a fitted machine, from format 2 on: its switches and its expected readings.
 
 These turn d channels into m ≥ d *series*, which the filter then treats as format 1 treats channels. The first
 d series are the channels, less the effect of their causes. Each further one is a *relation*: a channel less

@@ -1,4 +1,4 @@
-"""The numbers by which alarms become incidents. They are part of the artifact, so that it keeps its meaning."""
+"""The numbers by which alarms become incidents. An artifact holds them, so that it keeps its meaning."""
 
 from dataclasses import dataclass
 

@@ -2,15 +2,16 @@
 
 | A detector | when | goes |
 | --- | --- | --- |
-| at watch, on errors | it reaches `b` by a jump that only brings a level back | nowhere |
 | at watch | it reaches `b` | into alarm; so do its partner, and a known fault that the alarm matches |
 | in alarm | it reaches `clear` | back to watch |
-| in alarm | a channel that it needs is dead, and another detector can still judge the one blamed | back to watch |
-| any | a faster one of its grade reports a shift in one of its channels | to rest, or it would clear days late |
-| at watch, on errors | a shift is reported in one of its channels | to rest, or it would report the way back |
-| at watch, joint | one of its channels is rounded more coarsely than in the recording | to rest |
 
-The first and the last four apply only where channels have grades of their own.
+Where channels have grades of their own, which is from format 2 on, there is more:
+
+- A detector of prediction errors raises nothing for a jump that only brings a level back.
+- While a channel's shift is in alarm, the slower detectors of that grade rest, or they would clear days
+  late. So do the detectors of its errors, or they would report the way back.
+- A joint detector rests while one of its channels is rounded more coarsely than in the recording.
+- A detector leaves alarm when a channel that it needs is dead, if another can still judge the one blamed.
 """
 
 import math
@@ -30,22 +31,17 @@ Alarms = dict[int, Alarm]  # by the detector that is in alarm
 
 
 def returning(evidence: Evidence, crossed: Iterable[int], overshoot: float = 0.25) -> Flags:
-    """The detectors of those errors whose last few all go one way, and take their level back to what is expected.
+    """The detectors of the errors that have `crossed` only because their level jumped back to normal.
 
-    The level may be beyond it by `overshoot` times the jump.
+    The last few errors of such a jump all go one way. It may pass what is expected by the share `overshoot`.
     """
     wiring, back = evidence.wiring, np.zeros(len(evidence.wiring.detectors), bool)
     for k in crossed:
         if wiring.policy.by_channel and (signal := wiring.signal(k)) and signal.kind == "error":
-            errors, level = (
-                evidence.recent[-3:, wiring.detectors[k].places[0]],
-                evidence.recent[-1, signal.series],
-            )
-            if (
-                not ((errors > 0).any() and (errors < 0).any())
-                and errors[-1]
-                and level / errors[-1] < overshoot
-            ):
+            errors = evidence.recent[-3:, wiring.detectors[k].places[0]]
+            level = evidence.recent[-1, signal.series]
+            one_way = errors[-1] and not ((errors > 0).any() and (errors < 0).any())
+            if one_way and level / errors[-1] < overshoot:
                 back |= wiring.series[:, signal.series] & wiring.of_errors & (wiring.series.sum(axis=1) == 1)
     back[evidence.alarmed] = False
     return back
@@ -75,6 +71,7 @@ def raised_by(evidence: Evidence, crossings: Crossings) -> Alarms:
 
 
 def resting(wiring: Wiring, alarms: Alarms, series: Series | None) -> Flags:
+    """The detectors that gather no evidence while these `alarms` last."""
     rests = np.zeros(len(wiring.detectors), bool)
     if not (wiring.policy.by_channel and series and series.rounding):
         return rests
@@ -87,9 +84,8 @@ def resting(wiring: Wiring, alarms: Alarms, series: Series | None) -> Flags:
     }
     for channel, grade, block in shifts:
         slower = (wiring.grades == grade) & (wiring.blocks > block)
-        rests |= wiring.channels[:, channel] & (
-            slower | (wiring.of_errors & at_watch & (wiring.grades <= grade))
-        )
+        of_errors = wiring.of_errors & at_watch & (wiring.grades <= grade)
+        rests |= wiring.channels[:, channel] & (slower | of_errors)
     # A joint detector weighs each channel against the others, which a dead band in any one upsets.
     return rests | (wiring.joint & at_watch & wiring.channels[:, series.rounding.steps > 0].any(axis=1))
 
@@ -97,7 +93,7 @@ def resting(wiring: Wiring, alarms: Alarms, series: Series | None) -> Flags:
 def leaving_with(evidence: Evidence, alarms: Alarms, ended: set[int]) -> set[int]:
     """The lower alarms that are on their way out, in a channel whose higher shift has `ended`.
 
-    They clear slowly, so as not to flap near their limit. But a level that comes from far beyond is really back.
+    They clear slowly, so as not to flap near their limit. But a level that returns from far off is back.
     """
     wiring = evidence.wiring
     back = {
@@ -153,7 +149,7 @@ def recover(wiring: Wiring, ended: Iterable[int], alarms: Alarms, series: Series
 
 
 def next_review(wiring: Wiring, alarms: Alarms, series: Series, rests: Flags) -> float:
-    """The samples until a detector in alarm may have lost an input, or a joint one may need to rest no more."""
+    """The samples until a detector in alarm may have lost an input, or a joint one may stop resting."""
     needed = wiring.needs[[k for k in alarms if wiring.needs[k].sum() > 1]].any(axis=0)
     left = _time_left(wiring, series)[needed]
     rounded = (rests & wiring.joint).any() and not alarms
@@ -164,11 +160,11 @@ def next_review(wiring: Wiring, alarms: Alarms, series: Series, rests: Flags) ->
 
 
 def blinded(wiring: Wiring, alarms: Alarms, series: Series) -> dict[int, int]:
-    """The detectors in alarm that must leave the verdict to others, each with the dead channel that it needs."""
+    """The detectors in alarm that must leave the verdict to others, each with a dead channel it needs."""
     if not (dead := _time_left(wiring, series) <= 0).any():
         return {}
     lacks = wiring.needs & dead
-    judged = wiring.subjects[wiring.lasting & ~lacks.any(axis=1)].any(axis=0)
+    judged = np.asarray(wiring.subjects[wiring.lasting & ~lacks.any(axis=1)].any(axis=0))
     return {
         k: int(lacks[k].argmax())
         for k, alarm in alarms.items()
@@ -177,7 +173,7 @@ def blinded(wiring: Wiring, alarms: Alarms, series: Series) -> dict[int, int]:
 
 
 def _time_left(wiring: Wiring, series: Series) -> Array:
-    """For each channel, the readings that it may still miss before it is dead. A slow sensor may miss more."""
+    """The readings that each channel may still miss before it is dead. A slow sensor may miss more."""
     assert wiring.artifact.filter
     missed = series.filtering.missed
     return wiring.policy.dead * (1 + wiring.artifact.filter.usual_gap[: len(missed)]) - missed

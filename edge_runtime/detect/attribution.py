@@ -1,8 +1,8 @@
 """A detector's crossing becomes an alarm: when the change began, which channels to blame, and its name.
 
-The detector that crosses does not always say who is to blame. A fault in one channel also breaks the relations
-of its partners, and a detector of many channels does not say which of them moved. Both are judged from the
-signals since the onset.
+The detector that crosses does not always say who is to blame. A fault in one channel also breaks the
+relations of its partners, and a detector of many channels does not say which of them moved. Both are judged
+from the signals since the onset.
 """
 
 import math
@@ -52,20 +52,11 @@ def alarm_of(evidence: Evidence, lead: int, crossings: Crossings, near: float = 
     if fault is None and signal and signal.partners and wiring.policy.by_channel and not wiring.added:
         name = _relation_name(evidence, lead, signal, channels[0])
     # A known fault's detector also answers to changes that only resemble it, which are no worse for that.
-    grade = wiring.detectors[named if lead in wiring.known_faults else lead].grade
-    jump = _jump(evidence, lead, signals)
-    return Alarm(
-        lead,
-        min(grade, wiring.detectors[lead].grade),
-        name,
-        channels,
-        dict(crossings)[lead],
-        evidence.sample,
-        onset,
-        onset_time,
-        fault,
-        jump,
-    )
+    grade = wiring.detectors[lead].grade
+    if lead in wiring.known_faults:
+        grade = min(grade, wiring.detectors[named].grade)
+    statistic, jump = dict(crossings)[lead], _jump(evidence, lead, signals)
+    return Alarm(lead, grade, name, channels, statistic, evidence.sample, onset, onset_time, fault, jump)
 
 
 def leader(evidence: Evidence, crossings: Crossings) -> int:
@@ -87,7 +78,7 @@ def leader(evidence: Evidence, crossings: Crossings) -> int:
 
 
 def _onset(evidence: Evidence, k: int) -> tuple[int, float | None]:
-    """The first sample of the detector's excursion above zero, and its time. A block counts from its start."""
+    """The sample and time at which the detector's statistic left zero. A block counts from its start."""
     wiring, (sample, time) = evidence.wiring, evidence.starts[:, k].tolist()
     signal, earlier = wiring.signal(k), wiring.detectors[k].block - 1
     if signal and signal.kind in ("running for", "resting for") and evidence.series:
@@ -128,7 +119,7 @@ def _relation_name(evidence: Evidence, k: int, relation: Signal, culprit: int) -
 
 
 def _moved(evidence: Evidence, detectors: list[int], signals: Array, share: float = 0.25) -> list[int]:
-    """The channels that moved most in each detector: by a `share` of its top score, which is a squared size."""
+    """The channels that moved most in each detector: by a `share` of its top score, a squared size."""
     wiring = evidence.wiring
     z = (signals - wiring.artifact.center) / wiring.artifact.scale
     shift, power = np.nan_to_num(mean_of(z)) ** 2, np.maximum(np.nan_to_num(mean_of(z * z)), 1e-3)
@@ -145,7 +136,7 @@ def _moved(evidence: Evidence, detectors: list[int], signals: Array, share: floa
 
 
 def _matching_fault(evidence: Evidence, moved: list[int], signals: Array, share: float = 0.75) -> int | None:
-    """The known fault with the most inputs that agree with its pattern: a `share` of them, and a moved one."""
+    """The known fault whose pattern agrees in the most inputs. A `share` of them must, and one `moved`."""
     wiring, matches = evidence.wiring, {}
     for k in wiring.known_faults:
         detector, agreeing = wiring.detectors[k], []
@@ -183,9 +174,7 @@ def _jump(evidence: Evidence, k: int, signals: Array) -> list[float] | None:
     wiring, signal = evidence.wiring, evidence.wiring.signal(k)
     if not (signal and signal.kind == "error" and wiring.detectors[k].H is None and wiring.artifact.filter):
         return None
-    step = (
-        mean_of(signals[:3, wiring.detectors[k].places])[0]
-        * (wiring.artifact.filter.unit * evidence.spread)[signal.series]
-    )
+    unit = (wiring.artifact.filter.unit * evidence.spread)[signal.series]
+    step = mean_of(signals[:3, wiring.detectors[k].places])[0] * unit
     after = evidence.readings.item(signal.channel)
     return [after - float(step), after] if math.isfinite(after - step) else None

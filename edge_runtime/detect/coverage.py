@@ -69,7 +69,7 @@ def paused(wiring: Wiring, stages: SignalStages) -> bool:
 
 
 def _doubted(wiring: Wiring, series: Series) -> dict[Cause, Flags]:
-    """The detectors that doubt about the causes stops. It does so only in format 2, which cannot widen sets."""
+    """The detectors that are stopped by doubtful causes. Only format 2 does that: it cannot widen sets."""
     machine = wiring.artifact.machine
     model = machine.regression if machine else None
     if not (
@@ -87,8 +87,7 @@ def _doubted(wiring: Wiring, series: Series) -> dict[Cause, Flags]:
         columns = np.asarray(machine.needs[variables].any(axis=0))
         blind = columns[size:] | machine.mixing[np.tile(columns[:size], 2)].any(axis=0)
         timed = cause.kind == "unfamiliar" and bool(doubts[0])
-        kinds = [wiring.kind(k) for k in range(len(wiring.detectors))]
-        stopped[cause] = (wiring.series[:, blind].any(axis=1) & ~np.isin(kinds, "reading")) | (
-            timed & np.isin(kinds, TIMINGS)
-        )
+        kinds = np.array([wiring.kind(k) or "" for k in range(len(wiring.detectors))])
+        of_series = wiring.series[:, blind].any(axis=1) & (kinds != "reading")
+        stopped[cause] = of_series | (timed & np.isin(kinds, TIMINGS))
     return stopped

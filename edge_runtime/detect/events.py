@@ -27,9 +27,8 @@ class Event:
     readings: dict[str, dict[str, float | None]] = field(default_factory=dict)  # "value" and "expected"
     superseded: bool = False  # a `cleared` that makes way for news, which the next sample raises
     severity: Severity = "major"
-    grades: dict[str, int] = field(
-        default_factory=dict
-    )  # of each channel in alarm: 1 is minor, more is major
+    # The grade of each channel in alarm: 1 is minor, and more is major.
+    grades: dict[str, int] = field(default_factory=dict)
 
     def payload(
         self, device: str, stream: str, artifact: str, salt: str = "", follows: str | None = None

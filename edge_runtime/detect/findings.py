@@ -36,7 +36,7 @@ class Finding:
             self._judge_by(self.signal)
 
     def reading(self) -> dict[str, float | None]:
-        """JSON has no NaN, so what is not known is None. Twelve digits leave out the filter's rounding errors."""
+        """JSON has no NaN, so what is not known is None. Twelve digits leave out rounding errors."""
         pair = self._times() if self.signal and self.signal.kind in TIMINGS else self._as_shown()
         known = [float(f"{x:.12g}") if math.isfinite(x) else None for x in pair]
         return {"value": known[0], "expected": known[1]}
@@ -80,17 +80,15 @@ class Finding:
         filter, machine, s = self._artifact.filter, self._artifact.machine, signal.series
         assert filter and s is not None
         if weight := machine.mixing[self.channel, s] if machine else 1.0:
-            self._series, self._unit = (
-                s,
-                float(filter.unit[s] / weight),
-            )  # the user's units in one of the signal's
+            self._series = s
+            self._unit = float(filter.unit[s] / weight)  # the user's units in one of the signal's
             off = self.evidence.recent[-1, s if signal.kind == "error" else self._input]
             self._expected = float(self._value - off * self._unit * np.resize(self.evidence.spread, s + 1)[s])
 
     def _as_shown(self) -> tuple[float, float]:
         """The reading, and what is expected of it. An angle is given within one turn."""
         value, expected, (low, high) = self._value, self._expected, self._normal_range()
-        # A regression carries on past the end of a channel's scale, so it is cut off where the recording ends.
+        # A regression carries on past the end of a channel's scale, so it is cut to the recorded range.
         if low <= value <= high and not low <= expected <= high:
             expected = end if (end := min(max(expected, low), high)) != value else math.nan
         turn = self._artifact.machine.turn.item(self.channel) if self._artifact.machine else 0
@@ -107,12 +105,11 @@ class Finding:
         shown, verb = told_apart(after, before), "fell" if after < before else "rose"
         # Where the conditions may have changed too, only the expectation before the jump is known.
         step = "to {}, where {} was expected" if signal.causes or signal.partners else "from {1} to {0}"
-        return f"{self.name} {verb} suddenly {step.format(*shown)}" + f"; now {self.now()}" * (
-            self._value != after
-        )
+        said = f"{self.name} {verb} suddenly {step.format(*shown)}"
+        return said if self._value == after else f"{said}; now {self.now()}"
 
     def _noise(self, signal: Signal, values: Array) -> str:
-        usual, size = self._artifact.scale[self._input], float(mean_of(values**2)) ** 0.5
+        usual, size = self._artifact.scale.item(self._input or 0), float(mean_of(values**2)) ** 0.5
         if not size > 1.5 * usual:
             return self._lately(
                 "been less closely tied to the others" if signal.partners else "had unusual noise"
@@ -160,7 +157,8 @@ class Finding:
 
     def _phase(self, tense: str, length: float, usual: float) -> str:
         spans = [self._span(time / (self._artifact.sample_period or 1)) for time in (length, usual)]
-        return f"{self.name} {tense} {'on' if self._runs else 'off'} for {spans[0]}, where {spans[1]} is expected"
+        state = "on" if self._runs else "off"
+        return f"{self.name} {tense} {state} for {spans[0]}, where {spans[1]} is expected"
 
     def _partners(self) -> str:
         """Such as " from current", if the channel is set against a relation."""

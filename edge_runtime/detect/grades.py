@@ -41,15 +41,13 @@ class Grades:
         self._policy, self.spells = policy, dict[tuple[int, int], Spell]()
 
     def update(self, sample: int, alarms: dict[tuple[int, int], Alarm]) -> None:
-        """`alarms` has one for each channel and grade that is in alarm at this sample, lower grades included."""
-        policy = self._policy
+        """`alarms` has one for each channel in alarm at this sample, and each grade up to its highest."""
+        memory = max(self._policy.forget, self._policy.longest_pause)
         for key, spell in list(self.spells.items()):
             if key not in alarms:
                 spell.ended = min(spell.ended, sample)
                 spell.hold *= spell.alarm.grade == spell.grade  # else the higher spell does the holding
-                if spell.announced and sample > spell.ended + spell.hold + max(
-                    policy.forget, policy.longest_pause
-                ):
+                if spell.announced and sample > spell.ended + spell.hold + memory:
                     del self.spells[key]
         troubled = self.in_force(sample - 1)
         for key, alarm in alarms.items():

@@ -69,12 +69,9 @@ class Incidents:
 
     def current(self) -> Event | None:
         """The open incident, described as a `raised` would describe it now."""
-        spells = self._ranked()
-        return (
-            summaries.raised(self._evidence(), spells, spells[0].alarm)
-            if self._incident and spells
-            else self._incident
-        )
+        if self._incident and (spells := self._ranked()):
+            return summaries.raised(self._evidence(), spells, spells[0].alarm)
+        return self._incident
 
     def reset(self, reason: str = "reset", time: float | None = None) -> Event | None:
         """Zero the statistics, and take the levels that come next as normal, as after a repair.
@@ -82,11 +79,8 @@ class Incidents:
         An open incident is closed at `time`, in epoch seconds, and its `cleared` is returned with this
         `reason`.
         """
-        event = (
-            self._cleared(self._evidence(time), reason=reason)
-            if self._incident and not self.superseded
-            else None
-        )
+        still_open = self._incident and not self.superseded
+        event = self._cleared(self._evidence(time), reason=reason) if still_open else None
         self._start()
         if self._series:
             self._series.reset()
@@ -177,7 +171,7 @@ class Incidents:
         return summaries.cleared(evidence, self._incident, self._lead, **how)
 
     def _settle(self) -> None:
-        """Tell the statistics and the signals what is in alarm, and work out when the next decision is due."""
+        """Tell the statistics and the signals what is in alarm, and find when the next decision is due."""
         wiring, series, policy = self._shared.wiring, self._series, self._shared.wiring.policy
         alarmed, moved = np.zeros(len(wiring.detectors), bool), np.zeros(len(wiring.detectors))
         alarmed[list(self._alarms)] = True
@@ -188,7 +182,7 @@ class Incidents:
         if self.superseded or (series and series.offsets.learning):
             waits.append(self.samples + 1)
         if series:
-            series.hold(np.asarray(wiring.series[alarmed].any(axis=0)), wiring.subjects[alarmed].any(axis=0))
+            series.hold(*(np.asarray(each[alarmed].any(axis=0)) for each in (wiring.series, wiring.subjects)))
             moved = wiring.plain_limits @ series.offsets.values
         if series and policy.by_channel:
             waits.append(self.samples + alarms.next_review(wiring, self._alarms, series, rests))

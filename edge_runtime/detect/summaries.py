@@ -15,7 +15,7 @@ _CLOSED = {"reset": "by a reset", "update": "by an update", "removed": "because 
 
 
 def raised(evidence: Evidence, spells: list[Spell], lead: Alarm, milder: bool = False) -> Event:
-    """For the `spells` in force, in their rank, and named for `lead`. It is `milder` if it steps down from major."""
+    """For the `spells` in force, by rank, and named for `lead`. A step down from major is `milder`."""
     wiring, names = evidence.wiring, evidence.wiring.artifact.channels
     if not wiring.policy.by_channel:
         spells = [replace(spells[0], channel=j) for j in lead.channels] or spells
@@ -80,7 +80,7 @@ def _as_one(findings: list[Finding]) -> str:
 
 def _by_channel(evidence: Evidence, spells: list[Spell]) -> str:
     """The evidence of the first few channels, and the names of the next."""
-    names, clauses, told = evidence.wiring.artifact.channels, [], set[int]()
+    names, clauses, told = evidence.wiring.artifact.channels, list[str](), set[int]()
     for spell in spells:
         if spell.channel in told or len(clauses) == _MOST_NAMED:
             continue

@@ -37,8 +37,8 @@ class Watched:
         if self.channel.nature == "given":
             if not watch.allowed:
                 raise CusumError(
-                    f"{place}: it is a given channel, so only an allowed range can be watched. Delete "
-                    "its line."
+                    f"{place}: it is a given channel, so only an allowed range can be watched. "
+                    "Give it one, or delete its line."
                 )
         elif self.j not in self.learnt.sets and not (watch.allowed or watch.smallest):
             raise CusumError(
@@ -117,9 +117,9 @@ class Watched:
             return []
         sets = self.learnt.sets.get(self.j)
         learnt = series.learnt_pairs(sets.major, sign) if sets else minor
-        return (
-            learnt if self.major is None else series.chosen_pairs(learnt, 0.8 * self.major, 1.2 * self.major)
-        )
+        if self.major is None:
+            return learnt
+        return series.chosen_pairs(learnt, 0.8 * self.major, 1.2 * self.major)  # it decides in the middle
 
     def plain_limit(self, sign: int) -> float | None:
         """How far out a reading is major whatever else is known."""
@@ -147,7 +147,7 @@ class Watched:
 
     @cached_property
     def majors(self) -> dict[int, list[Candidate]]:
-        """By direction: those for the major sets of its deviation from the recording, and for its plain limit."""
+        """By direction: those for the major sets of its deviation, and for its plain limit."""
         found, learnt = {}, self.learnt
         for sign, word in DIRECTIONS.items():
             if pairs := self.major_pairs(sign):
@@ -164,17 +164,14 @@ class Watched:
         if "noise" not in self.watch.only or self.learnt.place("error", self.j) not in self.learnt.noises:
             return []
         louder = Errors(self.learnt, self.j).louder(f"{self.name} noise")
-        # A step is an error until it has passed through the history, so one that is tolerated must be outlasted.
+        # A step is an error until it has passed through the history. A tolerated one must raise nothing.
         return [louder if self.as_recorded else replace(louder, capped=_OUTLAST)]
 
     @cached_property
     def frozen(self) -> list[Candidate]:
-        run = self.watch.frozen_after
-        return (
-            [frozen(self.learnt, self.j, f"{self.name} frozen", run)]
-            if run and "frozen" in self.watch.only
-            else []
-        )
+        if not (self.watch.frozen_after and "frozen" in self.watch.only):
+            return []
+        return [frozen(self.learnt, self.j, f"{self.name} frozen", self.watch.frozen_after)]
 
     def _allowed(self, sign: int) -> list[Pair]:
         """The reading itself, with no baseline, against an allowed range."""
@@ -193,13 +190,17 @@ class Watched:
         ]
 
     def _beyond_allowed(self, name: str, sign: int, pair: Pair) -> list[Candidate]:
-        """Leaving the range is major, and each higher grade is as many times as far from the usual reading."""
+        """Leaving the range is major. The higher grades lie further out, by the usual multiples."""
         assert self.watch.allowed
         tuning, limit = self.learnt.tuning, self.watch.allowed[sign > 0]
         (candidate,) = series.shifts(name, self.learnt.place("reading", self.j), sign, [pair], tuning, MAJOR)
-        # Any level inside the range is normal, so it clears there, but too slowly to flap on a creep.
-        drift = -abs(candidate.h[0]) * (pair.changed - pair.normal) / 2
-        found = [replace(candidate, normal_drift=drift, clear_point=0.5, clear_time=tuning.clear_latest)]
+        # Any level inside the range is normal, so it clears there: quickly at the usual reading, and the more
+        # slowly the nearer to the limit, where it would flap.
+        band = (pair.changed - pair.normal) / 2
+        time = max(tuning.clear_latest, tuning.clear_quickly * pair.normal / (band / 2))
+        found = [
+            replace(candidate, normal_drift=-abs(candidate.h[0]) * band, clear_point=0.5, clear_time=time)
+        ]
         for grade, times in enumerate(tuning.higher_grades, MAJOR + 1):
             edge = pair.changed + (times - 1) * max(abs(pair.changed), 1.0)
             found.append(
@@ -215,11 +216,8 @@ class Watched:
         )
 
     def _noiseless(self, normal: float, changed: float) -> Pair:
-        return Pair(
-            Scale(1, (changed - normal) / _NOISELESS, -normal, normal, 1, self.channel.readings),
-            normal,
-            changed,
-        )
+        scale = Scale(1, (changed - normal) / _NOISELESS, -normal, normal, 1, self.channel.readings)
+        return Pair(scale, normal, changed)
 
 
 def frozen(learnt: Learnt, j: int, name: str, run: int) -> Candidate:

@@ -11,6 +11,7 @@ from designer.calibration.candidate import Candidate
 from designer.calibration.delays import Trial
 from designer.compile.fitted import series
 from designer.compile.fitted.channels import frozen
+from designer.compile.fitted.cycles import Phase
 from designer.compile.fitted.known_faults import ALIKE, APART
 from designer.compile.fitted.sensitivity import ChannelTrials
 from designer.compile.fitted.series import Pair
@@ -25,43 +26,43 @@ def known_signs(
     fault: KnownFault, learnt: Learnt, names: tuple[str, ...], channels: list[ChannelTrials]
 ) -> Iterator[Trial | Candidate]:
     """A trial for each sign that has a size. For the others, the general candidate under the fault's name."""
-    watched = {each.watched.name: each for each in channels}
-    own = {"name": fault.name, "grade": GRADES[fault.severity], "pattern": {}}
+    runs = {each.watched.name: each.watched.watch.frozen_after for each in channels}
+    phases = {(each.watched.name, phase.word): phase for each in channels for phase in each.phases}
     for name in fault.frozen:
-        run = (name in watched and watched[name].watched.watch.frozen_after) or learnt.frozen_after(
-            names.index(name)
-        )
-        yield replace(frozen(learnt, names.index(name), fault.name, run), **own)  # type: ignore[arg-type]
+        j = names.index(name)
+        yield _named(fault, frozen(learnt, j, name, runs.get(name) or learnt.frozen_after(j)))
     for word, ratios in (("run", fault.runs), ("rest", fault.rests)):
         for name, ratio in ratios.items():
-            phase = (
-                next((each for each in watched[name].phases if each.word == word), None)
-                if name in watched
-                else None
-            )
-            whole = phase and learnt.timings(phase.channel, word)[0]
-            if phase and ratio == math.inf:
-                yield replace(phase.overdue, **own)  # type: ignore[arg-type]
-            elif whole and whole in learnt.sets:
-                yield _sized(
-                    fault, learnt, whole, math.log(ratio), f"{name} {word}s {ratio:.2g} times as long"
-                )
-            else:
-                raise CusumError(
-                    f"change {shown(fault.name)}: the {word}s of {shown(name)} are not watched. Remove it from {word}s."
-                )
+            yield _cycle(fault, learnt, name, word, ratio, phases.get((name, word)))
     for name, size in fault.relation.items():
-        relations = [
-            s
-            for s in learnt.sets
-            if learnt.catalogue[s].partners and learnt.catalogue[s].channel == names.index(name)
-        ]
-        if not (lasting := [s for s in relations if learnt.lasts(s)]):
-            raise CusumError(
-                f"change {shown(fault.name)}: {shown(name)} has no relation to other channels. Use shift."
-            )
-        words = f"{name} moves by {size:+.3g} against the channels that it goes with"
-        yield _sized(fault, learnt, lasting[0], size / learnt.filter.unit[lasting[0]], words)
+        yield _relation(fault, learnt, name, names.index(name), size)
+
+
+def _named(fault: KnownFault, candidate: Candidate) -> Candidate:
+    return replace(candidate, name=fault.name, grade=GRADES[fault.severity], pattern={})
+
+
+def _cycle(
+    fault: KnownFault, learnt: Learnt, name: str, word: str, ratio: float, phase: Phase | None
+) -> Trial | Candidate:
+    """The runs or rests of the channel `name` are `ratio` times as long. Infinity means overdue."""
+    if phase and ratio == math.inf:
+        return _named(fault, phase.overdue)
+    if phase and (lengths := learnt.timings(phase.channel, word)[0]) in learnt.sets:
+        return _sized(fault, learnt, lengths, math.log(ratio), f"{name} {word}s {ratio:.2g} times as long")
+    raise CusumError(
+        f"change {shown(fault.name)}: the {word}s of {shown(name)} are not watched. Remove it from {word}s."
+    )
+
+
+def _relation(fault: KnownFault, learnt: Learnt, name: str, j: int, size: float) -> Trial:
+    for s in learnt.sets:
+        if learnt.catalogue[s].partners and learnt.catalogue[s].channel == j and learnt.lasts(s):
+            words = f"{name} moves by {size:+.3g} against the channels that it goes with"
+            return _sized(fault, learnt, s, size / learnt.filter.unit[s], words)
+    raise CusumError(
+        f"change {shown(fault.name)}: {shown(name)} has no relation to other channels. Use shift."
+    )
 
 
 def _sized(fault: KnownFault, learnt: Learnt, signal: int, size: float, words: str) -> Trial:

@@ -34,18 +34,14 @@ class Relation:
 
 
 def relations(learnt: Learnt, watched: list[Watched]) -> list[Relation]:
-    """Those whose channels are all watched as they were recorded. Any other would report what the user accepts."""
+    """Those whose channels are all watched as recorded. Any other would report what the user accepts."""
     strict = {each.j: each for each in watched if not each.tolerant and "relation" in each.watch.only}
-    return [
-        _relation(
-            learnt,
-            s,
-            f"{strict[signal.channel].name} relation",
-            any(strict[j].lenient for j in signal.channels),
-        )
-        for s, signal in enumerate(learnt.catalogue)
-        if s in learnt.sets and signal.partners and signal.channels <= strict.keys()
-    ]
+    found = []
+    for s, signal in enumerate(learnt.catalogue):
+        if s in learnt.sets and signal.partners and signal.channels <= strict.keys():
+            lenient = any(strict[j].lenient for j in signal.channels)
+            found.append(_relation(learnt, s, f"{strict[signal.channel].name} relation", lenient))
+    return found
 
 
 def _relation(learnt: Learnt, s: int, name: str, lenient: bool) -> Relation:

@@ -51,12 +51,11 @@ class ChannelTrials:
         }
         figures |= {phase.word: phase.longest for phase in self.phases}
         if watched.watch.allowed:
-            origin, minor = watched.learnt.filter.origin[watched.j], []
-            levels = [
-                (origin + (size if word == "rise" else -size), delay)
-                for word, ((size, delay), *_) in found.items()
-            ]
-            major = [f"a level of {level:.6g} is found in {span(delay, period)}" for level, delay in levels]
+            origin, minor, major = watched.learnt.filter.origin[watched.j], [], []
+            for word, ((size, delay), *_) in found.items():
+                rise = word == "rise"
+                level = told_apart(origin + (size if rise else -size), watched.watch.allowed[rise])[0]
+                major.append(f"a level of {level} is found in {span(delay, period)}")
         else:
             gross = {DIRECTIONS[sign]: [self._least(sign, stopwatch, major=True)] for sign in watched.majors}
             figures |= {f"major {word}": size for word, ((size, _),) in gross.items()}
@@ -67,9 +66,8 @@ class ChannelTrials:
             }
             minor, major = _sizes(found, period), [*_sizes(gross, period), *self._plain_limits()]
         for phase in self.phases:
-            major.append(
-                f"a {phase.word} longer than {span(phase.longest, period)} (usually {span(phase.usual, period)})"
-            )
+            longest, usual = span(phase.longest, period), span(phase.usual, period)
+            major.append(f"a {phase.word} longer than {longest} (usually {usual})")
         if watched.frozen:
             major.append(f"no change for {span(watched.watch.frozen_after or 0, period)}")
         text = " ".join(
@@ -117,7 +115,7 @@ class ChannelTrials:
         return min(float(pairs[-1].changed * unit[s]) for s, pairs in ladders if pairs)
 
     def _step(self, sign: int, size: float, name: str, major: bool = False) -> Trial:
-        """A step of this channel alone, of `size` in the user's unit, for all its detectors or the `major` ones."""
+        """A step of this channel alone, in the user's unit, for all its detectors or the `major` ones."""
         watched, relations, filter = self.watched, self._lasting(), self.watched.learnt.filter
         parts: list[Watched | Relation] = [watched, *relations]
         candidates = [
@@ -130,10 +128,8 @@ class ChannelTrials:
             each for part in parts for each in part.steps[sign] if each.grade <= MAJOR and not major
         ]
         if watched.watch.allowed:
-            shifts, origin = (
-                {watched.learnt.place("reading", watched.j): sign * size / watched.unit},
-                filter.origin[watched.j],
-            )
+            shifts = {watched.learnt.place("reading", watched.j): sign * size / watched.unit}
+            origin = filter.origin[watched.j]
             return Trial(
                 name,
                 lambda x: f"{watched.name} reaches {origin + sign * x * size:.6g}",

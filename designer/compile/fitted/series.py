@@ -1,7 +1,7 @@
 """What is watched for in one series: a lasting shift at each time scale and grade, a jump, and more noise."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,13 +48,12 @@ def chosen_pairs(learnt: list[Pair], normal: float, changed: float) -> list[Pair
 def shifts(
     name: str, signal: int, sign: int, pairs: list[Pair], tuning: Tuning, grade: int = MINOR
 ) -> list[Candidate]:
-    """A candidate for each time scale. A slow one clears after one normal block, and a fast one after three."""
+    """A candidate for each time scale. A slow one clears after one normal block, a fast one after three."""
     candidates = []
     for pair in pairs:
         scale, within = pair.scale, tuning.clear_within
-        point = (
-            max(within * pairs[-1].normal, tuning.clear_nearest * (pair.middle + scale.noise)) / pair.middle
-        )
+        nearest = tuning.clear_nearest * (pair.middle + scale.noise)
+        point = max(within * pairs[-1].normal, nearest) / pair.middle
         more = {"block": scale.block, "grade": grade, "effective_size": scale.effective_size}
         more |= {"clear_point": min(point, within), "clear_time": CAPPED if scale.block == 1 else 1}
         candidates.append(problems.shift(name, signal, sign, pair.normal, pair.changed, scale.noise, **more))
@@ -65,9 +64,8 @@ def majors(name: str, signal: int, sign: int, pairs: list[Pair], tuning: Tuning)
     """Those of grade 2, whose sets are the `pairs`, and one for each higher grade."""
     candidates = shifts(name, signal, sign, pairs, tuning, MAJOR)
     for grade, times in enumerate(tuning.higher_grades, MAJOR + 1):
-        (higher,) = shifts(
-            name, signal, sign, [Pair.beyond(pairs[0].scale, times * pairs[0].normal)], tuning, grade
-        )
+        pair = Pair.beyond(pairs[0].scale, times * pairs[0].normal)
+        (higher,) = shifts(name, signal, sign, [pair], tuning, grade)
         candidates.append(replace(higher, effective_size=None))  # no healthy recording comes near it
     return candidates
 
@@ -96,15 +94,13 @@ class Errors:
     def louder(self, name: str) -> Candidate:
         noise, tuning = self.learnt.noises[self._signal], self.learnt.tuning
         room = tuning.rougher if self.learnt.sets[self.series].minor[0].wanders else 1
-        sizes, whitening = (
-            (room * tuning.normal_noise, room * tuning.changed_noise),
-            np.array([[1 / noise.spread]]),
-        )
+        sizes = room * tuning.normal_noise, room * tuning.changed_noise
+        whitening = np.array([[1 / noise.spread]])
         return problems.variance(
             name, [self._signal], whitening, *sizes, slowness=noise.time_of_square, **self._more()
         )
 
-    def _more(self) -> dict[str, object]:
+    def _more(self) -> dict[str, Any]:
         size, time = self.learnt.noises[self._signal].values, self.learnt.tuning.clear_quickly
         return {"effective_size": size, "jolts": True, "clear_time": time}
 
@@ -112,7 +108,7 @@ class Errors:
 def steps(
     learnt: Learnt, series: int, names: tuple[str, str], sign: int, pairs: list[Pair], least: float
 ) -> list[Candidate]:
-    """The minor candidates for a lasting shift, and one that finds a jump of `least` and hands over to them."""
+    """The minor candidates for a lasting shift, and one for a jump of `least`, which hands over to them."""
     tuning, fastest = learnt.tuning, pairs[0].scale
     lasting, phase = shifts(names[0], series, sign, pairs, tuning), _longest_phase(learnt, series)
     # A shift that is hardly larger than the level's own swings must not be cleared by one of them.
@@ -134,8 +130,8 @@ def steps(
 def _longest_phase(learnt: Learnt, series: int, seldom: float = 4) -> float:
     """The samples for which a fault may not show: a weak compressor looks well whenever it rests.
 
-    So do the channels that follow it. A phase over `seldom` times the other, as of a standby pump, is too long to
-    wait out.
+    So do the channels that follow it. A phase over `seldom` times the other, as of a standby pump, is too
+    long to wait out.
     """
     signal = learnt.catalogue[series]
     switches = [each for each in learnt.machine.switches if each.channel in signal.causes]

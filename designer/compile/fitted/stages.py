@@ -116,10 +116,8 @@ def _in_order(
 
     The `named` ones take the place of those that have the same inputs.
     """
-    cycles, watched = (
-        [phase for channel in channels for phase in channel.phases],
-        [each.watched for each in channels],
-    )
+    cycles = [phase for channel in channels for phase in channel.phases]
+    watched = [each.watched for each in channels]
     general = [
         *(phase.overdue for phase in cycles),
         *(
@@ -165,15 +163,14 @@ def _artifact(spec: FittedSpec, learnt: Learnt, arl: float, detectors: tuple[Det
 def _notes(spec: FittedSpec, artifact: Artifact, watched: list[Watched]) -> Iterator[str]:
     if artifact.given:
         yield (
-            f"Those sizes are for typical conditions. The further {', '.join(artifact.given)} is from anything in "
-            "the recording, the larger a change must be. The limits on any reading always hold."
+            f"Those sizes are for typical conditions. The further {', '.join(artifact.given)} is from "
+            "anything in the recording, the larger a change must be. The limits on any reading always hold."
         )
     if spec.when:
-        yield f"Samples count only while {' and '.join(clauses(spec.when))}. At other times nothing is watched."
+        condition = " and ".join(clauses(spec.when))
+        yield f"Samples count only while {condition}. At other times nothing is watched."
     for channel in (channel for channel in watched if channel.watch.allowed):
         readings = channel.learnt.held_out[:, channel.learnt.place("reading", channel.j)]
-        if (
-            sum(np.mean(sign * readings > pair.normal) for sign in (1, -1) for pair in channel.pairs(sign))
-            > 0.01
-        ):
+        outside = [np.mean(sign * readings > pair.normal) for sign in (1, -1) for pair in channel.pairs(sign)]
+        if sum(outside) > 0.01:
             yield f"The recording leaves the allowed range of {channel.name}, so its alarm is slow. Widen it."
