@@ -39,11 +39,17 @@ class Outcome:
     raised: Flags  # somebody is told
     unfamiliar: Flags | None = None  # the peers have no such notion
     events: tuple[Event, ...] = ()
+    major: Flags | None = None  # the open incident is major; the peers have only one severity
 
     @classmethod
     def of_flags(cls, flagged: Flags) -> "Outcome":
         """For a peer, which raises an alarm whenever its flag goes up."""
         return cls(flagged, flagged & np.diff(flagged, prepend=False))
+
+    @property
+    def serious(self) -> Flags:
+        """The rows on which an alarm or a flag counts as major."""
+        return np.ones(len(self.flagged), bool) if self.major is None else self.major
 
     def alarms_from(self, row: int) -> Flags:
         """`raised` from this row on. A flag that is already up counts once, or it would pass for quiet."""
@@ -71,13 +77,13 @@ def ours(task: Task) -> Trained:
     def run(recording: Recording, restart: bool) -> Outcome:
         values = recording.values[:, [recording.channels.index(name) for name in artifact.channels]]
         events, trace = Monitor(artifact, restart).follow(values, recording.times)
-        flagged, raised = np.zeros((2, len(values)), bool)
-        for event in events:
-            row = event.sample - 1
-            raised[row] |= event.event == "raised"
-            if not event.superseded:  # which only makes way for the next cause
-                flagged[row : row + 1 if restart else None] = event.event == "raised"
-        return Outcome(flagged, raised, trace.unfamiliar, tuple(events))
+        flagged, raised, major = np.zeros((3, len(values)), bool)
+        for event in (each for each in events if not each.superseded):  # those only make way for news
+            row, opens = event.sample - 1, event.event == "raised"
+            raised[row] = opens and not (major[row] and event.severity == "minor")  # a step down is no alarm
+            rows = slice(row, row + 1 if restart else None)
+            flagged[rows], major[rows] = opens, opens and event.severity == "major"
+        return Outcome(flagged, raised, trace.unfamiliar, tuple(events), major)
 
     return Trained(run, size)
 

@@ -34,14 +34,16 @@ def skab(folder: Path, method: Method) -> Score:
         windows, false = windows + scores, false + outside
     flag, anomaly = np.concatenate(flags), np.concatenate(truth)
     quiet = folder / "anomaly-free.csv"
-    alarms = method(Task(quiet, _QUIET_FIT, 10_000)).run(read_recording(quiet), False).alarms_from(_QUIET_FIT)
+    outcome = method(Task(quiet, _QUIET_FIT, 10_000)).run(read_recording(quiet), False)
+    alarms = outcome.alarms_from(_QUIET_FIT)[: _QUIET_END - _QUIET_FIT]
     nab = 100 * (sum(windows) - 0.11 * false + len(windows)) / (2 * len(windows))
     return {
         "F1": f"{2 * (flag & anomaly).sum() / (flag.sum() + anomaly.sum()):.3f}",
         "FAR %": f"{100 * flag[~anomaly].mean():.1f}",
         "NAB": f"{nab:.1f}".replace("-", "−"),
         "False predictions": str(false),
-        "Alarms in the quiet rows": str(alarms[: _QUIET_END - _QUIET_FIT].sum()),
+        "Alarms in the quiet rows": str(alarms.sum()),
+        "Major": str((alarms & outcome.serious[_QUIET_FIT:_QUIET_END]).sum()),
     }
 
 
@@ -82,14 +84,16 @@ def water(folder: Path, method: Method) -> Score:
     outcome = method(Task(path, _WATER_FIT, _WATER_ARL, ("EVENT",))).run(recording, False)
     flags, alarms = outcome.flagged[_WATER_FIT:], outcome.alarms_from(_WATER_FIT)
     events = np.flatnonzero(np.diff(label[_WATER_FIT:], prepend=False, append=False)).reshape(-1, 2)
-    quiet = np.ones(len(flags), bool)
+    quiet, major = np.ones(len(flags), bool), outcome.serious[_WATER_FIT:]
     for start, stop in events:
         quiet[start : stop + _WATER_GRACE] = False
     return {
         "Events found": f"{sum(flags[start:stop].any() for start, stop in events)} of {len(events)}",
-        "False alarms": str(alarms[quiet].sum()),
+        "False alarms: all, major": f"{alarms[quiet].sum()}, {(alarms & major)[quiet].sum()}",
         "Allowed": f"{quiet.sum() / _WATER_ARL:.1f}",
-        "Quiet rows flagged %": f"{100 * flags[quiet].mean():.1f}",
+        "Quiet rows flagged %: all, major": ", ".join(
+            f"{100 * each[quiet].mean():.1f}" for each in (flags, flags & major)
+        ),
     }
 
 

@@ -22,8 +22,10 @@ class Tally:
     arl: float
     period: float | None
     false_alarms: int = 0
+    false_major: int = 0
     healthy_rows: int = 0
     healthy_flagged: int = 0
+    healthy_major: int = 0
     rows: int = 0
     unfamiliar: list[int] = field(default_factory=list)  # for each recording, if the method can tell
     faults: int = 0
@@ -47,6 +49,8 @@ class Tally:
                 self.held.append(outcome.flagged[first:stop].mean())
         self.false_alarms += outcome.raised[healthy].sum()
         self.healthy_flagged += outcome.flagged[healthy].sum()
+        self.false_major += (outcome.raised & outcome.serious)[healthy].sum()
+        self.healthy_major += (outcome.flagged & outcome.serious)[healthy].sum()
         self.healthy_rows += healthy.sum()
         self.rows += len(labels)
         if outcome.unfamiliar is not None:
@@ -56,9 +60,11 @@ class Tally:
         """The cells that say how quiet the method was."""
         allowed = self.healthy_rows / self.arl
         return {
-            "False alarms": f"{self.false_alarms:,}",
+            "False alarms: all, major": f"{self.false_alarms:,}, {self.false_major:,}",
             "Allowed": f"{allowed:.{2 if allowed < 0.1 else 1}f}",
-            "Healthy rows flagged %": f"{100 * self.healthy_flagged / self.healthy_rows:.1f}",
+            "Healthy rows flagged %: all, major": ", ".join(
+                f"{100 * rows / self.healthy_rows:.1f}" for rows in (self.healthy_flagged, self.healthy_major)
+            ),
         }
 
     def while_faulty(self) -> dict[str, str]:
@@ -74,7 +80,7 @@ class Tally:
         return {"Most alarms in a fault": str(self.most_alarms or "–")}
 
     def unwatched(self) -> dict[str, str]:
-        """The cell that says how often the method declined to judge."""
+        """The cell that says how often the conditions were unfamiliar."""
         return {"Unfamiliar %": f"{100 * sum(self.unfamiliar) / self.rows:.1f}" if self.unfamiliar else "–"}
 
     def _duration(self, delay: float) -> str:

@@ -44,18 +44,18 @@ def fit_machines(healthy: Healthy, channels: Sequence[Description], turn: Array)
             product_with_gaps(left[healthy.folds == fold], machine.mixing) + machine.offsets
         )
     explained = np.tile(weights[-1].any(axis=0), 2) @ (machines[-1].mixing != 0)
-    spreads = np.column_stack(
-        [
-            fit_spread(terms, column, healthy.folds) * bool(used)
-            for column, used in zip(errors.T, explained, strict=True)
-        ]
+    least = np.array([healthy.tuning.tightest * channels[j].spread for j in machines[-1].subjects])
+    # Errors within the tolerance count as equal, or it would be multiplied by their ratio. The mean size of
+    # Gaussian noise is 0.8 spreads.
+    sizes = np.hypot(errors, 0.8 * least)
+    spreads = np.column_stack([fit_spread(terms, column, healthy.folds) for column in sizes.T]) * (
+        explained > 0
     )
     weights = np.concatenate([weights, np.broadcast_to(spreads, (len(weights), *spreads.shape))], axis=2)
     present = 1 + len(given) + len(switches)
     lean, V = pruned(terms, weights, present)
-    sizes = [winsorised(known).std() if len(known := finite(column)) else 0.0 for column in errors.T]
-    least = [healthy.tuning.tightest * channels[j].spread for j in machines[-1].subjects]
-    widening = _widening(lean[-1], V, machines[-1], np.maximum(sizes, least), healthy.tuning)
+    usual = [winsorised(known).std() if len(known := finite(column)) else 0.0 for column in errors.T]
+    widening = _widening(lean[-1], V, machines[-1], np.maximum(usual, least), healthy.tuning)
     models = with_prototypes([replace(model, widening=widening) for model in lean], V, healthy, present)
     return [replace(machine, regression=model) for machine, model in zip(machines, models, strict=True)]
 

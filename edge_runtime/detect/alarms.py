@@ -10,7 +10,7 @@ Where channels have grades of their own, which is from format 2 on, there is mor
 - A detector of prediction errors raises nothing for a jump that only brings a level back.
 - While a channel's shift is in alarm, the slower detectors of that grade rest, or they would clear days
   late. So do the detectors of its errors, or they would report the way back.
-- A joint detector rests while one of its channels is rounded more coarsely than in the recording.
+- A joint detector rests while one of its channels is frozen, or more coarsely rounded than it was.
 - A detector leaves alarm when a channel that it needs is dead, if another can still judge the one blamed.
 """
 
@@ -86,8 +86,10 @@ def resting(wiring: Wiring, alarms: Alarms, series: Series | None) -> Flags:
         slower = (wiring.grades == grade) & (wiring.blocks > block)
         of_errors = wiring.of_errors & at_watch & (wiring.grades <= grade)
         rests |= wiring.channels[:, channel] & (slower | of_errors)
-    # A joint detector weighs each channel against the others, which a dead band in any one upsets.
-    return rests | (wiring.joint & at_watch & wiring.channels[:, series.rounding.steps > 0].any(axis=1))
+    # A joint detector weighs each channel against the others, which any one upsets that stands still.
+    still = series.rounding.steps > 0
+    still[[alarm.channels[0] for k, alarm in alarms.items() if wiring.kind(k) == "repeat"]] = True
+    return rests | (wiring.joint & at_watch & wiring.channels[:, still].any(axis=1))
 
 
 def leaving_with(evidence: Evidence, alarms: Alarms, ended: set[int]) -> set[int]:

@@ -152,9 +152,8 @@ class Watched:
         for sign, word in DIRECTIONS.items():
             if pairs := self.major_pairs(sign):
                 name = f"{self.name} {word}"
-                found[sign] = series.majors(
-                    name, learnt.place("deviation", self.j), sign, pairs, learnt.tuning
-                )
+                majors = series.majors(name, learnt.place("deviation", self.j), sign, pairs, learnt.tuning)
+                found[sign] = [series.for_whole_steps(each, learnt, self.j) for each in majors]
                 if limit := self.plain_limit(sign):
                     found[sign].append(replace(self._sharp_limit(name, sign, limit), plain=True))
         return found

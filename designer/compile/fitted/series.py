@@ -60,6 +60,23 @@ def shifts(
     return candidates
 
 
+def patient(candidate: Candidate, samples: float) -> Candidate:
+    """The same, but it clears after no fewer than so many normal `samples`."""
+    return replace(candidate, clear_time=max(candidate.clear_time, samples / candidate.block))
+
+
+def for_whole_steps(candidate: Candidate, learnt: Learnt, series: int, steps: float = 8) -> Candidate:
+    """A mean that is a tenth of the readings' least step shows in only one of ten, as with rare counts.
+
+    So the alarm waits for as long as it would take to see that many `steps`.
+    """
+    if series >= len(learnt.channels):
+        return candidate
+    decided = -candidate.offset / abs(candidate.h[0]) * learnt.filter.unit[series]
+    between = learnt.machine.step[series] / decided
+    return patient(candidate, min(steps * between, learnt.tuning.clear_latest)) if between > 1 else candidate
+
+
 def majors(name: str, signal: int, sign: int, pairs: list[Pair], tuning: Tuning) -> list[Candidate]:
     """Those of grade 2, whose sets are the `pairs`, and one for each higher grade."""
     candidates = shifts(name, signal, sign, pairs, tuning, MAJOR)
@@ -113,11 +130,8 @@ def steps(
     lasting, phase = shifts(names[0], series, sign, pairs, tuning), _longest_phase(learnt, series)
     # A shift that is hardly larger than the level's own swings must not be cleared by one of them.
     swings = 2 * fastest.autocorrelation_time * (fastest.effective_size >= tuning.well_known and not phase)
-    times = [min(max(swings, tuning.clear_soonest), tuning.clear_latest), *[1] * (len(lasting) - 1)]
-    lasting = [
-        replace(each, clear_time=max(time, phase / each.block))
-        for each, time in zip(lasting, times, strict=True)
-    ]
+    samples = max(min(max(swings, tuning.clear_soonest), tuning.clear_latest), phase)
+    lasting = [for_whole_steps(patient(each, samples), learnt, series) for each in lasting]
     if not (noise := learnt.noises.get(learnt.place("error", series))):
         return lasting
     if noise.spread >= 1:  # the past predicts little, so the level is as quick, unless it is slow to average

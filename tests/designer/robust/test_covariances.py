@@ -120,7 +120,7 @@ def test_a_channel_whose_normal_mean_is_free_is_left_out():
     found = design(
         box({"x1": -0.1}, {"x1": 0.1}), noise, channels=3, threshold="analytic", covariance=3 * noise
     )
-    assert found.artifact.detectors[0].support().tolist() == [True, False, False]
+    assert found.artifact.detectors[0].places.tolist() == [0]
 
 
 @pytest.mark.parametrize(

@@ -76,7 +76,7 @@ def test_every_kind_is_certified_and_as_near_as_the_solver_finds(number):
 def test_unbounded_sides_get_exactly_nothing():
     noise = covariance(np.random.default_rng(0), 3)
     found = design(box(None, {"x2": 0}), noise, channels=3, mean=box({"x2": 1})).artifact
-    assert found.detectors[0].support().tolist() == [False, True, False]
+    assert found.detectors[0].places.tolist() == [1]
 
 
 def test_an_unbounded_polytope_has_a_finite_extreme():

@@ -51,7 +51,7 @@ def test_every_cut_and_every_changed_byte_is_refused():
         (b'name = "pump"\n', "not an artifact"),
         (encode(SMALL) + b"\n", "1 bytes follow"),
         (encode(SMALL)[:-1] + b"?", "checksum"),
-        (sealed({}, version=3), "format version 3, newer"),
+        (sealed({}, version=4), "format version 4, newer"),
         (sealed(to_fields(SMALL) | {"wavelets": 1}), 'unknown feature "wavelets"'),
         (sealed(to_fields(SMALL) | {"guarantee": {"arl": 9, "kind": "hoped"}}), "unknown feature.*hoped"),
         (sealed(to_fields(SMALL) | {"channels": ["a", "a"]}), "different names"),
@@ -59,7 +59,12 @@ def test_every_cut_and_every_changed_byte_is_refused():
         (with_detector("d", bytes(16), None, 0, np.nan, 1), r"detectors\[0\].b is not a finite"),
         (with_detector("d", np.array([np.inf, 0]).tobytes(), None, 0, 1, 1), r"\.h is not all finite"),
         (with_detector("d", bytes(8), None, 0, 1, 1), "vector of 2 numbers"),
-        (with_detector("d", bytes(16), None, 0, 1, 1, None, None, None, None, 1, 0, 7), "unknown feature"),
+        (
+            with_detector(
+                "d", bytes(16), None, 0, 1, 1, None, None, None, None, 1, 0, 2, None, False, None, 7
+            ),
+            "unknown",
+        ),
         (with_detector("d", bytes(16), {"banded": 1}, 0, 1, 1), "unknown feature.*H.banded"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -118,7 +118,7 @@ def test_inspect_explains_an_artifact_in_the_users_units(tmp_path):
     assert (data["name"], data["channels"]) == ("pump", ["flow", "pressure"])
     assert data["guarantee"] == {"arl": 5000, "kind": "exact"}
     assert data["detectors"] == [
-        {"name": "flow-drop", "h": [-1, 0], "H": None, "offset": 32, "b": 3, "block": 1}
+        {"name": "flow-drop", "h": [-1, 0], "H": None, "offset": 32, "b": 3, "block": 1, "grade": 2}
     ]
 
 
