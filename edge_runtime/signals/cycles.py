@@ -44,7 +44,11 @@ class Timer(Stateful):
     def pause(self, samples: int) -> None:
         """People had the machine off for so long. If that is more than a usual gap, its phase is over."""
         if samples > self.switch.usual_gap and not self.in_alarm:
-            self.on = math.nan
+            self.forget()
+
+    def forget(self) -> None:
+        """The next reading begins a phase whose start was not seen."""
+        self.on, self.unseen = math.nan, math.inf
 
     def step(self, reading: float, span: float) -> tuple[float, ...]:
         switch, was = self.switch, self.on

@@ -63,7 +63,7 @@ class Series(Stateful):
         self.filtering.baseline.restart(np.ones(len(self._filter.unit), bool))
         self.filtering.predictor.skip(math.inf)
         for timer in self.timers:
-            timer.on = math.nan
+            timer.forget()
         if self.rounding:
             self.rounding.reconsider(np.ones(len(self._unit), bool))
 
