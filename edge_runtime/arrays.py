@@ -14,6 +14,9 @@ Flags = NDArray[Any]  # of booleans; NumPy's own types lose track of that in `an
 
 HUGE = 1e36  # readings are limited to this size, so that no increment overflows
 
+# On a short array, NumPy spends as long on converting a Python number as on the arithmetic. These are ready.
+ZERO, ONE, NAN = np.array(0.0), np.array(1.0), np.array(np.nan)
+
 _ONE_THREAD = 1 << 13  # values
 
 
@@ -46,23 +49,50 @@ def tame(values: Array) -> Array:
 
 def product_with_gaps(rows: Array, matrix: Array) -> Array:
     """rows @ matrix, where a missing value makes only the results that need it missing."""
-    if sum_of_squares(rows) >= 0:
-        return product(rows, matrix)
     missing = np.isnan(rows)
-    result = product(np.where(missing, 0.0, rows), matrix)
-    gaps = np.flatnonzero(np.atleast_2d(missing).any(axis=0))
-    result[product(missing[..., gaps], np.abs(matrix[gaps])) > 0] = np.nan
+    if 1 not in missing.tobytes():
+        return product(rows, matrix)
+    result = product(zero_filled(rows, missing), matrix)
+    gaps = missing if rows.ndim == 1 else missing.any(axis=0)
+    needs = matrix.compress(gaps, axis=0)
+    np.putmask(result, product(missing.compress(gaps, axis=-1), np.absolute(needs)) > ZERO, NAN)
     return result
+
+
+def zero_filled(values: Array, missing: Flags) -> Array:
+    """A copy with zeros for the `missing` values. This is faster than `where`."""
+    filled = values.copy()
+    np.putmask(filled, missing, ZERO)
+    return filled
+
+
+def runs(flags: Flags) -> tuple[Indices, Indices, Indices]:
+    """The column, the first row and the row after the last, of each run of set flags down a column.
+
+    >>> [each.tolist() for each in runs(np.array([[True], [False], [True], [True]]))]
+    [[0, 0], [0, 2], [1, 4]]
+    """
+    padded = np.zeros((flags.shape[1], len(flags) + 2), bool)
+    padded[:, 1:-1] = flags.T
+    columns, rows = np.divmod(np.flatnonzero(padded[:, 1:] != padded[:, :-1]), len(flags) + 1)
+    return columns[::2], rows[::2], rows[1::2]
 
 
 def fill_forward(table: Array) -> Array:
     """Each NaN replaced by the last number above it, if there is one."""
-    rows = np.where(np.isnan(table), 0, np.arange(len(table))[:, None])
-    return np.take_along_axis(table, np.maximum.accumulate(rows, axis=0), axis=0)
+    missing, filled = np.isnan(table), table.copy()
+    columns, starts, stops = runs(missing)
+    filled.T[missing.T] = table[np.maximum(starts - 1, 0), columns].repeat(stops - starts)
+    return filled
+
+
+def rows_since(flags: Flags, before: Array) -> Array:
+    """For each column, the rows after its last set flag. Without one, the count goes on from `before`."""
+    return np.where(flags.any(axis=0), flags[::-1].argmax(axis=0), before + len(flags))
 
 
 def last_true(flags: Flags, before: Any) -> np.ndarray:
-    """For each row, the number of the last row up to it whose flag is set; or else `before`, which is negative.
+    """For each row, the number of the last row up to it whose flag is set; or else `before`, below zero.
 
     >>> last_true(np.array([False, True, False, True]), -5).tolist()
     [-5, 1, 1, 3]

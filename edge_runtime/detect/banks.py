@@ -132,7 +132,9 @@ class Statistics:
     def _step(self, z: Array, sample: int, time: float) -> Crossings | None:
         crossings, means = self._fast.step(z, sample, time), self._means
         assert means
-        for k in range(means.step(z[self._banks.slow_inputs], sample)):
+        if not (ended := means.step(z[self._banks.slow_inputs], sample)):
+            return crossings
+        for k in range(ended):
             if more := self._slow[k].step(means.latest[k], sample, time):
                 first = self._banks.all[k + 1].places.start
                 crossings = [*(crossings or ()), *((first + place, total) for place, total in more)]

@@ -83,19 +83,22 @@ class Cusums:
 
     def step(self, x: Array, sample: int, time: float) -> Crossings | None:
         rules, W = self.rules, self.W
-        g = rules.increments.one(x)
+        total = rules.increments.one(x)
         if rules.unusual:
-            g *= rules.sign
-            g -= rules.bias
-        total = g + W
+            total *= rules.sign
+            total -= rules.bias
+        total += W
         self._flat[-2], self._flat[-1] = sample, time
         putmask(self._began, rules.zeros == W, self._now)
         if (total < rules.easy).tobytes() == rules.all_below:  # several times as fast as `all`
             fmax(total, rules.zeros, W)
             return None
-        total = minimum(g, rules.cap) + W
+        crossings = None
+        if 1 in (total >= rules.easy).tobytes():  # else some increments are only missing
+            total = minimum(total, W + rules.cap)
+            crossings = [(k, total.item(k)) for k in (total >= rules.level).nonzero()[0].tolist()]
         putmask(W, total == total, maximum(total, rules.zeros))
-        return [(k, total.item(k)) for k in (total >= rules.level).nonzero()[0].tolist()]
+        return crossings
 
     def scan(self, X: Array, samples: np.ndarray, times: Array, path: Array | None) -> tuple[int, Crossings]:
         """Take rows up to and including the first crossing, and say how many.
@@ -104,10 +107,10 @@ class Cusums:
         receives each row's greatest W ÷ level.
         """
         Z, bound = self.rules.increments.centered(X), self._bound
-        if not bound or len(Z) < bound.FEWEST_ROWS:
+        if not bound:
             return self._walk(np.arange(len(self.W)), Z, samples, times, path)
         awake = ~(bound.asleep(Z, self.W) & self.rules.ordinary)
-        if path is not None:
+        if path is not None or len(Z) < bound.FEWEST_ROWS:
             return self._walk(np.flatnonzero(awake), Z, samples, times, path)
         before, head = self._values.copy(), bound.head(len(Z))
         quiet = bound.quiet(Z, self.W, awake & self.rules.ordinary)

@@ -8,11 +8,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from edge_runtime.arrays import Array, Indices, product, sum_of_squares, tame
+from edge_runtime.arrays import NAN, ZERO, Array, Indices, product, tame, zero_filled
 from edge_runtime.artifact.model import Detector
 from edge_runtime.artifact.quadratic import Quadratic
 
 _FEW = 6  # affine detectors
+_dot = np.ndarray.dot
 
 
 class Increments:
@@ -49,13 +50,15 @@ class Increments:
         return x if self._center is None else x - self._center
 
     def of(self, Z: Array, some: Indices) -> Array:
-        """For a centered input per row, and some of the detectors, in order, with every wide one among them."""
+        """For a centered input per row, and some detectors, in order, with every wide one among them."""
         z = Z.take(self.inputs[some], axis=1)
         g = z * self.square[some]
         g += self.linear[some]
         g *= z
         if self._wide:
-            g[:, np.searchsorted(some, self._wide_places)] = self._wide(Z)
+            g[:, np.searchsorted(some, self._wide_places)] = self._wide.of(
+                Z.take(self._wide.used, axis=1), product
+            )
         g += self.offset[some]
         return g
 
@@ -64,8 +67,8 @@ class Increments:
         g = z * self.square
         g += self.linear
         g *= z
-        if self._wide:
-            g[self._wide_places] = self._wide(inputs)
+        if wide := self._wide:
+            g[self._wide_places] = wide.of(inputs[wide.used], _dot)
         g += self.offset
         return g
 
@@ -75,7 +78,7 @@ class _Wide:
 
     def __init__(self, detectors: Sequence[Detector]) -> None:
         used = np.unique(np.concatenate([detector.places for detector in detectors]))
-        self._used = used = used if len(used) else np.zeros(1, np.intp)
+        self.used = used = used if len(used) else np.zeros(1, np.intp)
         self._needs, linear = np.zeros((2, len(used), len(detectors)))
         self._forms: list[tuple[int, Indices, Quadratic]] = []
         factors: dict[bytes, tuple[Array, Array]] = {}  # each one, and its weight in each detector
@@ -89,29 +92,24 @@ class _Wide:
             elif H:
                 self._forms.append((k, places, H))
         self._linear = linear if linear.any() or not factors else None
-        self._factors = np.array([row for row, _ in factors.values()]).T.copy()
+        self._factors = np.array([row for row, _ in factors.values()]).T.copy() if factors else None
         self._weights = np.array([weights for _, weights in factors.values()])
         self._all_or_none = bool(self._needs.all())  # then a missing input needs no care: it stops them all
 
-    def __call__(self, inputs: Array) -> Array:
-        z = inputs[self._used] if inputs.ndim == 1 else inputs.take(self._used, axis=1)
-        if self._all_or_none or sum_of_squares(z) >= 0:
-            return self._complete(z)
-        missing = np.isnan(z)
-        g = self._complete(np.where(missing, 0.0, z))
-        g[product(missing, self._needs) > 0] = np.nan
-        return g
-
-    def _complete(self, z: Array) -> Array:
-        dot = np.ndarray.dot if z.ndim == 1 else product
-        if len(self._weights):
+    def of(self, z: Array, dot: Callable[..., Array]) -> Array:
+        """For the `used` inputs of one sample or of one per row, and the product that is fastest on them."""
+        if not self._all_or_none and 1 in (missing := np.isnan(z)).tobytes():
+            g = self.of(zero_filled(z, missing), dot)
+            np.putmask(g, dot(missing, self._needs) > ZERO, NAN)
+            return g
+        if self._factors is None:
+            g = dot(z, self._linear)
+        else:
             projections = dot(z, self._factors)
             projections *= projections
             g = dot(projections, self._weights)
             if self._linear is not None:
                 g += dot(z, self._linear)
-        else:
-            g = dot(z, self._linear)
         for k, places, H in self._forms:
             g[..., k] += H.form(z[..., places]) / 2
         return g

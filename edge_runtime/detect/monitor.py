@@ -28,7 +28,7 @@ from edge_runtime.signals.stages import Notes
 _FLOAT = np.dtype(float)
 _EPOCH = np.datetime64(0, "s")
 _FIRST_BATCH = 64  # rows; batches grow while nothing crosses
-_BATCH_VALUES = 1 << 18  # keeps a batch's arrays in the processor's cache
+_BATCH_VALUES = 1 << 19  # keeps a batch's arrays in the processor's cache
 
 
 _shared: WeakKeyDictionary[Artifact, Shared] = WeakKeyDictionary()

@@ -6,9 +6,9 @@ nearly free.
 """
 
 import numpy as np
-from numpy import maximum, minimum
+from numpy import isnan, maximum, minimum, putmask
 
-from edge_runtime.arrays import Array, Flags, sum_of_squares
+from edge_runtime.arrays import ZERO, Array, Flags
 from edge_runtime.artifact.filter import Filter
 from edge_runtime.signals.stateful import Stateful
 
@@ -43,62 +43,72 @@ class Baseline(Stateful):
 
     def hold(self, series: Flags) -> None:
         """These baselines stand still, and the others move."""
-        self._held, self._reach = series, np.where(series, 0.0, self._filter.reach)
+        self._reach = np.where(series, 0.0, self._filter.reach)
+        self._forgets = (self._filter.drifts > 0) & ~series
 
     def restart(self, series: Flags) -> None:
         """As at the start: those that drift are learnt anew, and the others are zero."""
         drifting = series & (self._filter.drifts > 0)
-        self.value[series], self.seen[series] = 0.0, np.inf
+        self.value, self.seen[series] = np.where(series, 0.0, self.value), np.inf
         self.value[drifting], self.seen[drifting] = np.nan, 0
         self.block[:, series] = np.nan
         self._review()
 
     def skip(self, samples: float | Array) -> None:
         """Note that so many samples went by without a reading."""
-        filter = self._filter
         self.absent += samples
-        lost = self.absent * filter.rate > self._patience * (1 + filter.usual_gap)
-        if (lost := lost & (filter.drifts > 0) & ~self._held & (self.seen > 0)).any():
-            self.restart(lost)
+        if 1 in self._forgets.tobytes():
+            late = self.absent * self._filter.rate > self._patience * (1 + self._filter.usual_gap)
+            if (lost := late & self._forgets & (self.seen > 0)).any():
+                self.restart(lost)
 
     def step(self, y: Array) -> None:
         self.block[self.filled] = y
         self.filled = (self.filled + 1) % BLOCK
         if not self.filled:
-            self._absorb(self.block)
+            self._absorb(self.block, self._reach, -self._reach)
 
     def run(self, Y: Array) -> Array:
         """Take the rows, and return `trusted` as it stood before each."""
         waiting, trusted = self.filled, [self.trusted]
         rows = np.concatenate((self.block[:waiting], Y))
         whole, self.filled = divmod(len(rows), BLOCK)
+        high = np.tile(self._reach, (BLOCK, 1))  # NumPy is far faster on arrays of the same shape
+        low = -high
         for block in rows[: whole * BLOCK].reshape(whole, BLOCK, Y.shape[1]):
-            self._absorb(block)
+            self._absorb(block, high, low)
             trusted.append(self.trusted)
         self.block[: self.filled] = rows[whole * BLOCK :]
         return np.array(trusted).repeat(BLOCK, axis=0)[waiting : len(rows)]
 
-    def _absorb(self, block: Array) -> None:
-        filter = self._filter
-        pull = minimum(maximum(block - self.value, -self._reach), self._reach)
-        if self._settled and sum_of_squares(total := _SUM(pull)) >= 0:
-            self.value += filter.rate * total
-            self.trusted = self.value.copy()
+    def _absorb(self, block: Array, high: Array, low: Array) -> None:
+        """Each value pulls the baseline its way, by at most `high` or `low`."""
+        pull, gain = minimum(maximum(block - self.value, low), high), self._filter.rate
+        unknown = isnan(pull)
+        if gaps := 1 in unknown.tobytes():
+            putmask(pull, unknown, ZERO)
+        if self._learning:
+            gain = self._learn(block, pull)
+        self.trusted = self.value = self.value + gain * _SUM(pull)
+        if self._learning:
+            self._review()
+        if gaps:
+            empty = isnan(np.fmax.reduce(block))
+            putmask(self.absent, ~empty, ZERO)
+            self.skip(BLOCK * empty)
+        else:
             self.absent.fill(0)
-            return
-        count, gain = _SUM(block == block), filter.rate
-        if not self._settled:
-            seeding = (self.seen < self._seed) & (count > 0)
-            self.seen += count
-            gain = maximum(gain, 1 / maximum(self.seen, 1))
+
+    def _learn(self, block: Array, pull: Array) -> Array:
+        """Seed the baselines that are new, which no `pull` then moves. Returns the weight of a pull."""
+        filter, count = self._filter, _SUM(block == block)
+        if (seeding := (self.seen < self._seed) & (count > 0)).any():
             self.value[seeding], pull[:, seeding] = np.nanmedian(block[:, seeding], axis=0), 0.0
-            self.seen[(gain == filter.rate) & (self.seen >= maximum(filter.warmup, self._seed))] = np.inf
-        self.value += gain * _SUM(np.where(pull == pull, pull, 0.0))
-        self.absent[count > 0] = 0
-        self._review()
-        if not count.all():
-            self.skip(BLOCK * (count == 0))
+        self.seen += count
+        gain = maximum(filter.rate, 1 / maximum(self.seen, 1))
+        self.seen[(gain == filter.rate) & (self.seen >= maximum(filter.warmup, self._seed))] = np.inf
+        return gain
 
     def _review(self) -> None:
-        self._settled = bool(np.isinf(self.seen).all())
+        self._learning = 0 in np.isinf(self.seen).tobytes()
         self.trusted = np.where(self.seen >= self._filter.warmup, self.value, np.nan)

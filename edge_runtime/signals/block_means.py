@@ -6,13 +6,13 @@ of their length, counted in the stream's samples.
 """
 
 import numpy as np
-from numpy import maximum, minimum
+from numpy import isnan, maximum, minimum, putmask
 
-from edge_runtime.arrays import Array, sum_of_squares
+from edge_runtime.arrays import ZERO, Array
 from edge_runtime.artifact.machine import FIRST_BLOCK
 from edge_runtime.signals.stateful import Stateful
 
-_SUM = np.ones(FIRST_BLOCK).dot
+_ONES = np.ones(FIRST_BLOCK)
 
 
 class BlockMeans(Stateful):
@@ -26,7 +26,6 @@ class BlockMeans(Stateful):
     def __init__(self, blocks: list[int], clip: Array, density: Array) -> None:
         self._blocks, self._high, self._low = blocks, clip, -clip
         self._fewest = np.maximum(np.outer(blocks, density) / 2, 1)
-        self._complete = np.full((2, 1, len(clip)), float(FIRST_BLOCK))  # room for a block's sums; its counts
         self.rows = np.full((FIRST_BLOCK, len(clip)), np.nan)  # the values of the shortest block so far
         self.totals = np.zeros((2, len(blocks), len(clip)))  # the sums so far, and the counts of values
         self.latest = np.full((len(blocks), len(clip)), np.nan)  # the last means of each length
@@ -36,8 +35,7 @@ class BlockMeans(Stateful):
         self.rows[(sample - 1) % FIRST_BLOCK] = z
         if sample % FIRST_BLOCK:
             return 0
-        self._complete[0] = sums = _SUM(maximum(minimum(self.rows, self._high), self._low))
-        self.totals += self._complete if sum_of_squares(sums) >= 0 else self._reduced(self.rows[None])
+        self.totals += self._reduced(self.rows[None])
         ended = 0
         for block in self._blocks:
             if sample % block:
@@ -73,11 +71,13 @@ class BlockMeans(Stateful):
 
     def _reduced(self, blocks: Array) -> Array:
         """The sum and the count of each block's values."""
-        limited, parts = blocks.clip(self._low, self._high), np.empty((2, len(blocks), blocks.shape[2]))
-        parts[0], parts[1] = np.ones(FIRST_BLOCK) @ limited, FIRST_BLOCK
-        if not sum_of_squares(parts[0]) >= 0:
-            known = limited == limited
-            parts[0], parts[1] = np.where(known, limited, 0.0).sum(axis=1), known.sum(axis=1)
+        limited, parts = minimum(blocks, self._high), np.empty((2, len(blocks), blocks.shape[2]))
+        maximum(limited, self._low, out=limited)
+        missing, parts[1] = isnan(limited), FIRST_BLOCK
+        if 1 in missing.tobytes():
+            putmask(limited, missing, ZERO)
+            parts[1] -= _ONES @ missing.astype(float)
+        np.matmul(_ONES, limited, parts[0])
         return parts
 
     def _mean(self, totals: Array, k: int) -> Array:

@@ -6,6 +6,7 @@ And after a start or a gap, a moving average has not yet seen enough.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy import maximum
@@ -28,12 +29,16 @@ class Causes(Stateful):
 
     def __init__(self, model: Regression, reach: float = 1.0) -> None:
         self._model, self._keep, self._reach = model, 1 - model.rates, reach
-        self._given = list(
-            zip(model.causes.tolist(), model.origin.tolist(), model.unit.tolist(), strict=True)
-        )
+        self._strict = model.widening is None  # format 2 takes the variables that are in doubt to be missing
+        self._given = _rows(model.causes, model.origin, model.unit)
+        self._averaged = _rows(np.arange(len(model.rates)), model.sources, model.rates, model.settled)
+        self._compared = model.compared.tolist() if len(model.prototypes) else []
         self.sums, self.weights = np.zeros((2, len(model.rates)))
         # For each average, its source's last known value and the samples since.
         self.latest, self.missed = np.zeros(len(model.rates)), np.full(len(model.rates), model.bridge + 1.0)
+        # Views of those four, through which Python reads and writes a single value fastest.
+        self._cells: Any = self.sums.data, self.weights.data, self.latest.data, self.missed.data
+        self._nearest = [math.inf] * len(self._compared)  # the prototype that the last search found
 
     def skip(self, samples: float) -> None:
         """Note that so many samples went by unseen."""
@@ -44,29 +49,28 @@ class Causes(Stateful):
     def step(self, x: Array, states: list[float]) -> tuple[Array, Array]:
         """For one sample, given the states of the switches. With few causes, plain Python beats NumPy."""
         model, low, high = self._model, -self._reach, 1 + self._reach
-        present = [
-            1.0,
-            *(min(max((x.item(j) - at) / unit, low), high) for j, at, unit in self._given),
-            *states,
-        ]
-        V, doubts = np.array(present), np.zeros(1 + len(model.rates))
-        if len(model.rates):
-            values, rates = V[model.sources], model.rates
-            if math.isnan(sum(present)):
-                self.missed = (self.missed + 1) * (values != values)
-                values, rates = (
-                    np.where(self.missed, self.latest, values),
-                    rates * (self.missed <= model.bridge),
-                )
+        variables, doubts = [1.0], [0.0]
+        for channel, origin, unit in self._given:
+            value = (x.item(channel) - origin) / unit
+            variables.append(low if value < low else high if value > high else value)
+        variables += states
+        sums, weights, latest, missed = self._cells
+        for k, source, rate, settled in self._averaged:
+            value, weight = variables[source], weights[k]
+            if value == value:
+                latest[k], missed[k] = value, 0.0
             else:
-                self.missed.fill(0)
-            V = np.concatenate((V, self._averages(self.sums, self.weights, values, doubts)))
-            self.latest = values
-            self.sums, self.weights = (
-                self.sums * self._keep + rates * values,
-                self.weights * self._keep + rates,
-            )
-        return self._checked(V, doubts)
+                value, missed[k] = latest[k], missed[k] + 1
+            doubts.append(settled - weight if weight < settled else 0.0)
+            average = (sums[k] + _TINY * value) / (weight + _TINY)
+            variables.append(math.nan if self._strict and weight < settled else average)
+            gain = rate if missed[k] <= model.bridge else 0.0
+            sums[k], weights[k] = sums[k] * (1 - rate) + gain * value, weight * (1 - rate) + gain
+        if self._compared:
+            doubts[0] = self._beyond([variables[k] for k in self._compared])
+        if doubts[0] and self._strict:
+            variables = [math.nan if k in self._compared else each for k, each in enumerate(variables)]
+        return np.array(variables), np.array(doubts)
 
     def run(self, X: Array, states: Array) -> tuple[Array, Array]:
         """As `step` on each row."""
@@ -80,44 +84,44 @@ class Causes(Stateful):
             values = np.take_along_axis(np.vstack([self.latest, values]), (1 + last).clip(0).astype(int), 0)
             rates = model.rates * (missed <= model.bridge)
             sums, weights = self._scan(self.sums, rates * values), self._scan(self.weights, rates)
-            V = np.hstack([V, self._averages(sums[:-1], weights[:-1], values, doubts)])
-            self.sums, self.weights = sums[-1].copy(), weights[-1].copy()
-            self.latest, self.missed = values[-1].copy(), missed[-1].copy()
-        return self._checked(V, doubts)
+            averages = (sums[:-1] + _TINY * values) / (weights[:-1] + _TINY)
+            doubts[:, 1:] = lacking = maximum(model.settled - weights[:-1], 0.0)
+            V = np.hstack([V, np.where(lacking, np.nan, averages) if self._strict else averages])
+            self.sums[:], self.weights[:] = sums[-1], weights[-1]
+            self.latest[:], self.missed[:] = values[-1], missed[-1]
+        if self._compared:
+            doubts[:, 0] = maximum(distances(V[:, model.compared], model.prototypes) - model.radius, 0)
+        if self._strict:
+            V[np.ix_(doubts[:, 0] > 0, model.compared)] = np.nan
+        return V, doubts
 
     def _scan(self, first: Array, news: Array) -> Array:
-        """s ← keep × s + news, before each row and after the last, by the doubling scan of Hillis and Steele."""
+        """s ← keep × s + news, before each row and after the last, by the scan of Hillis and Steele."""
         sums, lag, keep = np.vstack([first, news]), 1, self._keep
         while lag < len(sums):
             sums[lag:] += keep * sums[:-lag]
             lag, keep = 2 * lag, keep * keep * (keep > 1e-20)  # zero is faster than a subnormal number
         return sums
 
-    def _averages(self, sums: Array, weights: Array, values: Array, doubts: Array) -> Array:
-        """Also writes the weight that each average lacks into `doubts`."""
-        model = self._model
-        doubts[..., 1:] = lacking = maximum(model.settled - weights, 0.0)
-        averages = (sums + _TINY * values) / (weights + _TINY)
-        return np.where(lacking, np.nan, averages) if model.widening is None else averages
+    def _beyond(self, point: list[float]) -> float:
+        """How far the point is beyond what is familiar. Mostly the last one's prototype is near enough."""
+        model, scale = self._model, math.sqrt(len(point))
+        if math.dist(point, self._nearest) <= model.radius * scale:
+            return 0.0
+        differences = model.prototypes - point
+        if math.isnan(sum(point)):
+            differences = differences.compress(differences[0] == differences[0], axis=1)
+        squares = (differences * differences).dot(np.ones(known := differences.shape[1]))
+        self._nearest = model.prototypes[nearest := squares.argmin()].tolist()
+        return max(math.sqrt(squares[nearest] / max(known, 1)) - model.radius, 0.0)
 
-    def _checked(self, V: Array, doubts: Array) -> tuple[Array, Array]:
-        """With the distance beyond what is familiar. Format 2 takes such variables to be missing."""
-        model = self._model
-        if len(model.prototypes):
-            doubts[..., 0] = far = maximum(
-                distances(V.take(model.compared, -1), model.prototypes) - model.radius, 0
-            )
-            if model.widening is None:
-                V[..., model.compared] = np.where(far[..., None], np.nan, V[..., model.compared])
-        return V, doubts
+
+def _rows(*columns: np.ndarray) -> list[tuple[Any, ...]]:
+    return list(zip(*(column.tolist() for column in columns), strict=True))
 
 
 def distances(points: Array, prototypes: Array) -> Array:
     """From each point to its nearest prototype: the root mean square over the coordinates that it has."""
-    if points.ndim == 1:
-        squares = ((prototypes - points) ** 2).dot(np.ones(len(points)))
-        least = squares[squares.argmin()]
-        return (least / len(points)) ** 0.5 if least == least else distances(points[None], prototypes)[0]
     known = points == points
     filled = np.where(known, points, 0.0)
     squares = product(np.hstack([known, -2 * filled]), np.hstack([prototypes**2, prototypes]).T).min(axis=1)

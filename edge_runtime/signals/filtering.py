@@ -5,9 +5,9 @@ gives the same for a table, and the tests hold the two against each other.
 """
 
 import numpy as np
-from numpy import subtract
+from numpy import isnan, putmask, subtract
 
-from edge_runtime.arrays import Array, fill_forward, last_true, product_with_gaps
+from edge_runtime.arrays import NAN, ONE, ZERO, Array, fill_forward, product_with_gaps, rows_since
 from edge_runtime.artifact.filter import Filter
 from edge_runtime.signals.baseline import Baseline
 from edge_runtime.signals.predictor import Predictor
@@ -20,7 +20,7 @@ class Filtering(Stateful):
     STATE = ("baseline", "predictor", "previous", "last", "missed")
 
     def __init__(self, filter: Filter, channels: int, timings: int) -> None:
-        self._filter, series = filter, len(filter.origin)
+        self._links, series = filter.links, len(filter.origin)
         self.baseline, self.predictor = Baseline(filter), Predictor(filter)
         self.previous = np.full(series, np.nan)  # the series of the last sample
         self.last = np.full(channels, np.nan)  # each channel's last reading, however old
@@ -45,21 +45,23 @@ class Filtering(Stateful):
     def step(self, readings: Array, series: Array, complete: bool) -> None:
         """Writes into `signals`. A sample is `complete` if none of its readings is missing."""
         (level, error, third, repeat, _, deviation), baseline = self._parts, self.baseline
-        deviation[:] = series
+        deviation[...] = series
         subtract(series, baseline.trusted, level)
         self.predictor.step(series, error)
-        if self._filter.links is None:
-            third[:] = readings
+        if self._links is None:
+            third[...] = readings
         else:
-            third[:] = self._relations(self.previous - baseline.trusted, level)
-        repeat[:] = readings == self.last
-        if complete:
-            self.last = readings
-            if self._any_missed:
-                self.missed.fill(0)
-        else:
-            np.putmask(repeat, absent := readings != readings, np.nan)
-            self.last, self.missed = np.where(absent, self.last, readings), (self.missed + 1) * absent
+            third[...] = self._relations(self.previous - baseline.trusted, level)
+        repeat[...] = readings == self.last
+        if not complete:
+            absent, readings = isnan(readings), readings.copy()
+            putmask(repeat, absent, NAN)
+            putmask(readings, absent, self.last)
+            self.missed += ONE
+            putmask(self.missed, ~absent, ZERO)
+        elif self._any_missed:
+            self.missed.fill(0)
+        self.last = readings
         self.previous, self._any_missed = series, not complete
         if baseline.moves:
             baseline.step(series)
@@ -71,7 +73,7 @@ class Filtering(Stateful):
         trusted = self.baseline.run(series) if self.baseline.moves else self.baseline.trusted
         deviation[:], error[:] = series, self.predictor.run(series)
         subtract(series, trusted, level)
-        if self._filter.links is None:
+        if self._links is None:
             third[:] = readings
         else:
             third[:] = self._relations(np.vstack((self.previous, series[:-1])) - trusted, level)
@@ -80,12 +82,12 @@ class Filtering(Stateful):
         if complete:
             self.missed.fill(0)
         else:
-            repeat[absent := np.isnan(readings)] = np.nan
-            self.missed = len(readings) - 1 - last_true(~absent, -1 - self.missed)[-1]
+            repeat[absent := isnan(readings)] = np.nan
+            self.missed = rows_since(~absent, self.missed)
         self.previous, self.last, self._any_missed = series[-1].copy(), last[-1].copy(), True
         return signals
 
     def _relations(self, before: Array, level: Array) -> Array:
         """Format 1 has these in place of the readings."""
-        assert self._filter.links is not None
-        return product_with_gaps(np.concatenate((before, level), -1), self._filter.links)
+        assert self._links is not None
+        return product_with_gaps(np.concatenate((before, level), -1), self._links)

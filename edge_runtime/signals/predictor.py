@@ -11,10 +11,10 @@ from operator import mul
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import absolute, putmask, subtract
+from numpy import absolute, isnan, putmask, subtract
 from numpy.lib.stride_tricks import sliding_window_view
 
-from edge_runtime.arrays import Array, Flags, fill_forward, last_true
+from edge_runtime.arrays import NAN, ONE, ZERO, Array, Flags, fill_forward, runs
 from edge_runtime.artifact.filter import Filter
 from edge_runtime.signals.stateful import Stateful
 
@@ -37,8 +37,8 @@ class Predictor(Stateful):
     def __init__(self, filter: Filter, strikes: int = 3) -> None:
         self._filter, self._strikes, size = filter, strikes, len(filter.limit)
         self.history = np.zeros(filter.taps.shape)  # newest first
-        flat = self.history.reshape(-1).data
-        self._views: Any = flat[size:], flat[:-size]  # these shift it far faster than NumPy does
+        self._newest, flat = self.history[0], self.history.reshape(-1).data
+        self._older, self._newer = flat[size:], flat[:-size]  # these shift it far faster than NumPy does
         self.missed = np.zeros(size)  # the samples since each series last had a value
         self.gap = np.zeros(size)  # the length of its last gap
         self.muted = np.zeros(size)  # its errors are muted while this count of samples is above 0
@@ -59,26 +59,27 @@ class Predictor(Stateful):
 
     def step(self, y: Array, error: Array) -> None:
         """Writes into `error`."""
-        filter, history, (older, newer) = self._filter, self.history, self._views
-        predicted = filter.ones.dot(filter.taps * history)
+        filter = self._filter
+        predicted = filter.ones.dot(filter.taps * self.history)
         subtract(y, predicted, error)
         if self.unsettled or self.bursts or 0 in (absolute(error) <= filter.limit).tobytes():
             y = self._step_with_care(y, predicted, error)
-        older[:] = newer
-        history[0] = y
+        self._older[:] = self._newer
+        self._newest[...] = y
 
     def run(self, Y: Array) -> Array:
         """As `step` on each row: predict as if there were no outliers, then redo the stretches with some."""
-        filter, lags, absent = self._filter, len(self.history), np.isnan(Y)
+        filter, lags, absent = self._filter, len(self.history), isnan(Y)
         series, gaps = np.concatenate([self.history[::-1], Y]), np.zeros(Y.shape)
-        if careful := self.unsettled or absent.any():
-            series, gaps = fill_forward(series), self._gaps(absent)
+        if absent.any():
+            series = fill_forward(series)
         error = np.einsum("tjl,lj->tj", sliding_window_view(series[:-1], lags, 0), filter.taps[::-1])
         subtract(Y, error, error)
         large = absolute(error) > filter.limit
         large[0, list(self.bursts)] = True
-        if careful:
-            putmask(error, gaps > 0, np.nan)
+        if self.unsettled or absent.any():
+            self._find_gaps(absent, gaps)
+            putmask(error, gaps > 0, NAN)
         for j in np.flatnonzero(large.any(axis=0)).tolist() if large.any() else ():
             columns = (table[:, j].data for table in (Y, gaps, series, error))
             self._redo(j, np.flatnonzero(large[:, j]).tolist(), *columns)
@@ -92,31 +93,39 @@ class Predictor(Stateful):
 
     def _step_with_care(self, y: Array, predicted: Array, error: Array) -> Array:
         """Returns what enters the history."""
-        absent, large = y != y, (absolute(error) > self._filter.limit).nonzero()[0].tolist()
-        self.missed += 1
-        self.missed *= absent
-        self.muted -= 1
+        absent, large = isnan(y), (absolute(error) > self._filter.limit).nonzero()[0].tolist()
+        self.missed += ONE
+        putmask(self.missed, ~absent, ZERO)
+        self.muted -= ONE
         self._note_gaps()
-        putmask(error, muted := self.muted > 0, np.nan)
-        self.unsettled = 1 in (muted | absent).tobytes()
-        entering = np.where(absent, self.history[0], y)
+        muted = self.muted > ZERO
+        putmask(error, muted, NAN)
+        self.unsettled = 1 in muted.tobytes() or 1 in absent.tobytes()
+        entering = y.copy()
+        putmask(entering, absent, self._newest)
         for j in {*large, *self.bursts}:
             if not absent[j]:
-                entering[j], error[j] = self._judge(
-                    j, y.item(j), predicted.item(j), self.gap.item(j) * muted[j]
-                )
+                gap = self.gap.item(j) if muted[j] else 0.0
+                entering[j], error[j] = self._judge(j, y.item(j), predicted.item(j), gap)
         return entering
 
-    def _gaps(self, absent: Flags) -> Array:
-        """For each row, the length of the gap that mutes its error, or 0. As in `_step_with_care`."""
-        rows = np.arange(len(absent))[:, None]
-        missed = rows - last_true(~absent, -1 - self.missed)
-        long = missed > self._filter.usual_gap
-        muted = self._refill - (rows - last_true(long, self.muted - 1 - self._refill))
-        gap = fill_forward(np.vstack([self.gap, np.where(long, missed, np.nan)]))[1:]
-        self.missed[:], self.muted[:], self.gap[:] = missed[-1], muted[-1], gap[-1]
-        self.unsettled = bool((muted[-1] > 0).any() or absent[-1].any())
-        return gap * (muted > 0)
+    def _find_gaps(self, absent: Flags, gaps: Array) -> None:
+        """As in `_step_with_care`. Writes into `gaps`, for each muted error, the length of its gap."""
+        early = gaps[: int(self._refill.max())]
+        early[:] = self.gap * (self.muted > np.arange(1, len(early) + 1)[:, None])
+        self.muted -= len(gaps)
+        series, starts, stops = runs(absent)
+        lengths = stops - starts + self.missed[series] * (starts == 0)
+        self.missed.fill(0)
+        self.missed[series[stops == len(gaps)]] = lengths[stops == len(gaps)]
+        long = lengths > self._filter.usual_gap[series]
+        series, stops, lengths = series[long], stops[long], lengths[long]
+        ends = stops + self._refill[series].astype(int) - 1
+        for j, stop, end, length in zip(
+            *(each.tolist() for each in (series, stops, ends, lengths)), strict=True
+        ):
+            gaps[stop:end, j], self.gap[j], self.muted[j] = length, length, end + 1 - len(gaps)
+        self.unsettled = bool((self.muted > 0).any() or absent[-1].any())
 
     def _redo(self, j: int, starts: list[int], values: Any, gaps: Any, series: Any, error: Any) -> None:
         """One series, value by value, from each of the rows `starts` until its history is as was assumed."""
@@ -137,7 +146,7 @@ class Predictor(Stateful):
         """What enters the history, and the error to report. `gap` is the one that mutes it, or 0."""
         filter, error = self._filter, y - predicted
         outliers, left, earlier_gap = self.bursts.pop(j, (0, 0, 0.0))
-        gap, limit = max(float(gap), earlier_gap), filter.limit.item(j)
+        gap, limit = max(gap, earlier_gap), filter.limit.item(j)
         if abs(error) > limit:
             outliers, left = outliers + 1, filter.orders.item(j) + 1
             y = predicted if outliers <= self._strikes else y

@@ -16,11 +16,11 @@ from edge_runtime.artifact.machine import SPREADS, Machine
 from edge_runtime.signals.causes import Causes, terms
 from edge_runtime.signals.stateful import Stateful
 
-_LEAST, _GREATEST = np.log(SPREADS)
+_LEAST, _GREATEST = map(np.array, np.log(SPREADS))
 
 
 class Residuals(Stateful):
-    """`spread` and `doubts` describe the last sample, and after `run`, `spreads` and `unfamiliar` each row."""
+    """`spread` and `doubts` describe the last sample; after `run`, `spreads` and `unfamiliar` each row."""
 
     STATE = ("before", "spread", "doubts", "causes")
 

@@ -12,19 +12,20 @@ at a round number cannot pass for rounded.
 import numpy as np
 from numpy import absolute, maximum, minimum, rint
 
-from edge_runtime.arrays import Array, Flags, last_true
+from edge_runtime.arrays import ONE, ZERO, Array, Flags, rows_since
 from edge_runtime.artifact.catalogue import TIMINGS
 from edge_runtime.artifact.filter import Filter
 from edge_runtime.artifact.machine import Machine
 from edge_runtime.signals.stateful import Stateful
 
 STEPS = np.outer(10.0 ** np.arange(-9, 7), [1, 2, 2.5, 5]).ravel()  # the grids that people round to
+_TOLERANCE = np.array(1e-4)  # of a step
 
 
 def off_grid(values: Array, step: Array) -> Flags:
     """Whether each value is no multiple of its step. False for NaN."""
     counts = values / step
-    return absolute(counts - rint(counts)) > 1e-4
+    return absolute(counts - rint(counts)) > _TOLERANCE
 
 
 class Rounding(Stateful):
@@ -64,13 +65,13 @@ class Rounding(Stateful):
         """Take the dead bands out of the `signals` of the sample `x`. Call it only while `active`."""
         if 1 in self._tells(x).tobytes():
             self._learn(x)
-        self.repeats += 1
-        np.putmask(self.repeats, signals[self._repeat] == 0, 0)
+        self.repeats += ONE
+        np.putmask(self.repeats, signals[self._repeat] == ZERO, ZERO)
         self._shrink(signals, spread)
 
     def run(self, X: Array, signals: Array, spreads: Array | None) -> None:
         """As `step` on each row."""
-        self.repeats = len(X) - 1 - last_true(signals[:, self._repeat] == 0, -1 - self.repeats)[-1]
+        self.repeats = rows_since(signals[:, self._repeat] == 0, self.repeats)
         start = 0
         while self.active and start < len(X):
             telling = np.append(self._tells(X[start:]).any(axis=1), True)
@@ -81,7 +82,7 @@ class Rounding(Stateful):
 
     def _tells(self, x: Array) -> Flags:
         """The readings that rule out the present grid, or show that the sensor is not stuck."""
-        return off_grid(x, self._divisors) | (absolute(x - self.first) > 0)
+        return off_grid(x, self._divisors) | (absolute(x - self.first) > ZERO)
 
     def _learn(self, x: Array) -> None:
         self.possible &= ~off_grid(x[:, None], STEPS)

@@ -6,6 +6,7 @@ sample ─ cycle times ─ offsets, residuals ─ filter ─ dead band → signa
 import math
 
 import numpy as np
+from numpy import vdot
 
 from edge_runtime.arrays import Array, Flags, sum_of_squares, tame
 from edge_runtime.artifact.catalogue import TIMINGS
@@ -28,6 +29,7 @@ class Series(Stateful):
         filter, machine, size = artifact.filter, artifact.machine, len(artifact.channels)
         assert filter
         self._filter, self._origin, self._unit = filter, filter.origin[:size], filter.unit[:size]
+        self._ordinary = filter.ordinary
         self.timers = tuple(map(Timer, machine.switches if machine else ()))
         self.residuals = Residuals(machine) if machine and (machine.regression or machine.relations) else None
         self.filtering = Filtering(filter, size, len(TIMINGS) * len(self.timers))
@@ -86,17 +88,18 @@ class Series(Stateful):
     def step(self, x: Array, missed: float, waited: float) -> Array:
         """`waited` is the periods since the last sample that counted. The next call overwrites the result."""
         filtering, residuals, rounding = self.filtering, self.residuals, self.rounding
-        if not (complete := sum_of_squares(x) < self._filter.ordinary):
+        if not (complete := vdot(x, x) < self._ordinary):
             x = self._limited(x)
         series = readings = x - self._origin
         states: list[float] = []
         if self.timers:
-            rows = [
-                t.step(x.item(t.switch.channel), waited if t.switch.clocked else 1 + missed)
-                for t in self.timers
-            ]
-            states = [row[0] for row in rows]
-            filtering.signals[filtering.timings] = [timing for row in rows for timing in row[1:]]
+            timings: list[float] = []
+            for timer in self.timers:
+                switch = timer.switch
+                state, *news = timer.step(x.item(switch.channel), waited if switch.clocked else 1 + missed)
+                states.append(state)
+                timings += news
+            filtering.signals[filtering.timings] = timings
         if residuals:
             series = self._scaled(residuals.step(x, readings - self.offsets.values, states))
         elif self.offsets.age < math.inf:
@@ -112,7 +115,7 @@ class Series(Stateful):
     def run(self, X: Array, missed: float, waits: Array) -> Array:
         """As `step` on each row, where only the first may follow `missed` samples."""
         filtering, residuals, rounding = self.filtering, self.residuals, self.rounding
-        if not (complete := sum_of_squares(X) < self._filter.ordinary):
+        if not (complete := sum_of_squares(X) < self._ordinary):
             X = self._limited(X)
         series = readings = X - self._origin
         counted = np.append(1 + missed, np.ones(len(X) - 1))
@@ -134,6 +137,8 @@ class Series(Stateful):
 
     def _limited(self, x: Array) -> Array:
         """Infinite readings as missing, and absurd ones so near that no signal overflows."""
+        if 1 not in (np.absolute(x) >= math.sqrt(self._ordinary)).tobytes():  # some are only missing
+            return x
         reach = FARTHEST * self._unit
         return np.minimum(np.maximum(tame(x), self._origin - reach), self._origin + reach)
 

@@ -1,4 +1,4 @@
-"""The state of a stage, as a map from names to plain data. A snapshot stores it, and a batch goes back to it."""
+"""A stage's state, as a map from names to plain data. A snapshot stores it, and a batch goes back to it."""
 
 from copy import copy
 from typing import Any, ClassVar
