@@ -3,6 +3,7 @@
 Long tables are multiplied in pieces too small for BLAS to use threads, which stall when the cores are taken.
 """
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -28,12 +29,12 @@ def sum_of_squares(values: Array) -> Any:
     return np.einsum("i,i", flat, flat)
 
 
-def product(rows: np.ndarray, matrix: Array) -> Array:
+def product(rows: np.ndarray, matrix: Array, out: Array | None = None) -> Array:
     """rows @ matrix, for one row or many."""
     if rows.ndim == 1 or len(rows) <= 16:
-        return rows.dot(matrix)
+        return rows.dot(matrix, out)
     size = max(min(_ONE_THREAD // len(matrix), 32 * _ONE_THREAD // matrix.size), 16)
-    whole, result = len(rows) // size * size, np.empty((len(rows), matrix.shape[1]))
+    whole, result = len(rows) // size * size, np.empty((len(rows), matrix.shape[1])) if out is None else out
     pieces = rows[:whole].reshape(-1, size, len(matrix))
     np.matmul(pieces, matrix, out=result[:whole].reshape(-1, size, matrix.shape[1]))
     np.matmul(rows[whole:], matrix, out=result[whole:])
@@ -64,6 +65,20 @@ def zero_filled(values: Array, missing: Flags) -> Array:
     filled = values.copy()
     np.putmask(filled, missing, ZERO)
     return filled
+
+
+def block_limits(reach: Array, rows: int) -> tuple[Array, Array]:
+    """−reach and +reach, each in so many rows, since NumPy is far faster on small arrays of one shape.
+
+    All who ask for the same limits share them.
+    """
+    return _block_limits(np.asarray(reach, float).tobytes(), rows)
+
+
+@lru_cache(64)
+def _block_limits(reach: bytes, rows: int) -> tuple[Array, Array]:
+    high = np.tile(np.frombuffer(reach), (rows, 1))
+    return -high, high
 
 
 def runs(flags: Flags) -> tuple[Indices, Indices, Indices]:

@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy import fmax, maximum, minimum, putmask
+from numpy import add, equal, fmax, less, maximum, minimum, putmask
 
 from edge_runtime.arrays import Array, Flags, Indices
 from edge_runtime.artifact.model import Detector
@@ -87,10 +87,10 @@ class Cusums:
         if rules.unusual:
             total *= rules.sign
             total -= rules.bias
-        total += W
+        add(total, W, total)
         self._flat[-2], self._flat[-1] = sample, time
-        putmask(self._began, rules.zeros == W, self._now)
-        if (total < rules.easy).tobytes() == rules.all_below:  # several times as fast as `all`
+        putmask(self._began, equal(W, rules.zeros), self._now)
+        if less(total, rules.easy).tobytes() == rules.all_below:  # several times as fast as `all`
             fmax(total, rules.zeros, W)
             return None
         crossings = None

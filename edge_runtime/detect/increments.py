@@ -4,9 +4,11 @@ A *narrow* detector reads one input, so hundreds of them cost a handful of NumPy
 several, and the wide ones together cost a matrix product or two.
 """
 
+import threading
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy import add, multiply
 
 from edge_runtime.arrays import NAN, ZERO, Array, Indices, product, tame, zero_filled
 from edge_runtime.artifact.model import Detector
@@ -35,13 +37,19 @@ class Increments:
         self.offset = np.array([each.offset for each in detectors], float)
         self._wide_places = np.flatnonzero(~self.narrow)
         self._wide = _Wide([detectors[k] for k in self._wide_places]) if len(self._wide_places) else None
+        # For one sample, each g is offset + weight × one feature. The few that need two are `_mixed`.
+        self._features = np.where(self.square, len(center) + self.inputs, self.inputs)
+        self._features[self._wide_places] = 2 * len(center) + np.arange(len(self._wide_places))
+        self._weights = np.where(self.square, self.square, self.linear + ~self.narrow)
+        self._mixed = np.flatnonzero(self.square * self.linear)
+        self._scratch = _Scratch(len(center), len(self._wide_places), len(detectors))
         # Each (h, offset), if all are affine and few. About zero they lose no more digits than readings do.
         few = len(detectors) <= _FEW and all(each.H is None and not each.hysteresis for each in detectors)
         dense = [np.bincount(each.places, each.h, len(center)) for each in detectors] if few else []
         self.affine = [
             (h, each.offset - float(h @ center)) for h, each in zip(dense, detectors, strict=False)
         ]
-        self.one: Callable[[Array], Array]  # for one input as it comes
+        self.one: Callable[[Array], Array]  # for one input as it comes; the next call overwrites its result
         self.one = self._one if self._center is None and not raw else lambda x: self._one(self.centered(x))
 
     def centered(self, x: Array) -> Array:
@@ -55,22 +63,31 @@ class Increments:
         g = z * self.square[some]
         g += self.linear[some]
         g *= z
-        if self._wide:
-            g[:, np.searchsorted(some, self._wide_places)] = self._wide.of(
-                Z.take(self._wide.used, axis=1), product
-            )
+        if wide := self._wide:
+            values = wide.of(Z.take(wide.used, axis=1), product, np.empty((len(Z), len(self._wide_places))))
+            g[:, np.searchsorted(some, self._wide_places)] = values
         g += self.offset[some]
         return g
 
-    def _one(self, inputs: Array) -> Array:
-        z = inputs[self.inputs]
-        g = z * self.square
-        g += self.linear
-        g *= z
+    def _one(self, z: Array) -> Array:
+        features, inputs, squares, wide_values, g = self._scratch.arrays
+        inputs[...] = z
+        multiply(z, z, squares)
         if wide := self._wide:
-            g[self._wide_places] = wide.of(inputs[wide.used], _dot)
-        g += self.offset
-        return g
+            wide.of(z[wide.used], _dot, wide_values)
+        features.take(self._features, None, g, "wrap")  # the default mode would copy the result
+        multiply(g, self._weights, g)
+        if len(mixed := self._mixed):
+            g[mixed] += self.linear[mixed] * z[self.inputs[mixed]]
+        return add(g, self.offset, g)
+
+
+class _Scratch(threading.local):
+    """Room for one sample's features and increments, which saves allocating it. Each thread has its own."""
+
+    def __init__(self, inputs: int, wide: int, detectors: int) -> None:
+        features = np.empty(2 * inputs + wide)  # the inputs, their squares, and each wide g less its offset
+        self.arrays = features, *np.split(features, [inputs, 2 * inputs]), np.empty(detectors)
 
 
 class _Wide:
@@ -96,18 +113,17 @@ class _Wide:
         self._weights = np.array([weights for _, weights in factors.values()])
         self._all_or_none = bool(self._needs.all())  # then a missing input needs no care: it stops them all
 
-    def of(self, z: Array, dot: Callable[..., Array]) -> Array:
-        """For the `used` inputs of one sample or of one per row, and the product that is fastest on them."""
+    def of(self, z: Array, dot: Callable[..., Array], g: Array) -> Array:
+        """Writes into `g`. `z` is the `used` inputs of one sample or of many, and `dot` a product for it."""
         if not self._all_or_none and 1 in (missing := np.isnan(z)).tobytes():
-            g = self.of(zero_filled(z, missing), dot)
+            self.of(zero_filled(z, missing), dot, g)
             np.putmask(g, dot(missing, self._needs) > ZERO, NAN)
             return g
         if self._factors is None:
-            g = dot(z, self._linear)
+            dot(z, self._linear, g)
         else:
             projections = dot(z, self._factors)
-            projections *= projections
-            g = dot(projections, self._weights)
+            dot(multiply(projections, projections, projections), self._weights, g)
             if self._linear is not None:
                 g += dot(z, self._linear)
         for k, places, H in self._forms:

@@ -8,7 +8,7 @@ nearly free.
 import numpy as np
 from numpy import isnan, maximum, minimum, putmask
 
-from edge_runtime.arrays import ZERO, Array, Flags
+from edge_runtime.arrays import ZERO, Array, Flags, block_limits
 from edge_runtime.artifact.filter import Filter
 from edge_runtime.signals.stateful import Stateful
 
@@ -43,7 +43,7 @@ class Baseline(Stateful):
 
     def hold(self, series: Flags) -> None:
         """These baselines stand still, and the others move."""
-        self._reach = np.where(series, 0.0, self._filter.reach)
+        self._low, self._high = block_limits(np.where(series, 0.0, self._filter.reach), BLOCK)
         self._forgets = (self._filter.drifts > 0) & ~series
 
     def restart(self, series: Flags) -> None:
@@ -66,24 +66,21 @@ class Baseline(Stateful):
         self.block[self.filled] = y
         self.filled = (self.filled + 1) % BLOCK
         if not self.filled:
-            self._absorb(self.block, self._reach, -self._reach)
+            self._absorb(self.block)
 
     def run(self, Y: Array) -> Array:
         """Take the rows, and return `trusted` as it stood before each."""
         waiting, trusted = self.filled, [self.trusted]
         rows = np.concatenate((self.block[:waiting], Y))
         whole, self.filled = divmod(len(rows), BLOCK)
-        high = np.tile(self._reach, (BLOCK, 1))  # NumPy is far faster on arrays of the same shape
-        low = -high
         for block in rows[: whole * BLOCK].reshape(whole, BLOCK, Y.shape[1]):
-            self._absorb(block, high, low)
+            self._absorb(block)
             trusted.append(self.trusted)
         self.block[: self.filled] = rows[whole * BLOCK :]
         return np.array(trusted).repeat(BLOCK, axis=0)[waiting : len(rows)]
 
-    def _absorb(self, block: Array, high: Array, low: Array) -> None:
-        """Each value pulls the baseline its way, by at most `high` or `low`."""
-        pull, gain = minimum(maximum(block - self.value, low), high), self._filter.rate
+    def _absorb(self, block: Array) -> None:
+        pull, gain = minimum(maximum(block - self.value, self._low), self._high), self._filter.rate
         unknown = isnan(pull)
         if gaps := 1 in unknown.tobytes():
             putmask(pull, unknown, ZERO)

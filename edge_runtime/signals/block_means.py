@@ -8,7 +8,7 @@ of their length, counted in the stream's samples.
 import numpy as np
 from numpy import isnan, maximum, minimum, putmask
 
-from edge_runtime.arrays import ZERO, Array
+from edge_runtime.arrays import ZERO, Array, block_limits
 from edge_runtime.artifact.machine import FIRST_BLOCK
 from edge_runtime.signals.stateful import Stateful
 
@@ -24,8 +24,9 @@ class BlockMeans(Stateful):
     STATE = ("rows", "totals", "latest")
 
     def __init__(self, blocks: list[int], clip: Array, density: Array) -> None:
-        self._blocks, self._high, self._low = blocks, clip, -clip
+        self._blocks, (self._low, self._high) = blocks, block_limits(clip, FIRST_BLOCK)
         self._fewest = np.maximum(np.outer(blocks, density) / 2, 1)
+        self._part = np.full((2, 1, len(clip)), float(FIRST_BLOCK))  # a complete block's sums and counts
         self.rows = np.full((FIRST_BLOCK, len(clip)), np.nan)  # the values of the shortest block so far
         self.totals = np.zeros((2, len(blocks), len(clip)))  # the sums so far, and the counts of values
         self.latest = np.full((len(blocks), len(clip)), np.nan)  # the last means of each length
@@ -35,7 +36,8 @@ class BlockMeans(Stateful):
         self.rows[(sample - 1) % FIRST_BLOCK] = z
         if sample % FIRST_BLOCK:
             return 0
-        self.totals += self._reduced(self.rows[None])
+        self._part[0] = sums = _ONES.dot(maximum(minimum(self.rows, self._high), self._low))
+        self.totals += self._reduced(self.rows[None]) if 1 in isnan(sums).tobytes() else self._part
         ended = 0
         for block in self._blocks:
             if sample % block:
@@ -72,15 +74,14 @@ class BlockMeans(Stateful):
     def _reduced(self, blocks: Array) -> Array:
         """The sum and the count of each block's values."""
         limited, parts = minimum(blocks, self._high), np.empty((2, len(blocks), blocks.shape[2]))
-        maximum(limited, self._low, out=limited)
-        missing, parts[1] = isnan(limited), FIRST_BLOCK
+        missing, parts[1] = isnan(maximum(limited, self._low, out=limited)), FIRST_BLOCK
         if 1 in missing.tobytes():
             putmask(limited, missing, ZERO)
             parts[1] -= _ONES @ missing.astype(float)
-        np.matmul(_ONES, limited, parts[0])
+        parts[0] = _ONES @ limited
         return parts
 
     def _mean(self, totals: Array, k: int) -> Array:
-        sums, counts = totals
+        sums, counts = totals[0], totals[1]
         enough = counts >= self._fewest[k]
         return sums / (np.where(enough, counts, np.nan) if 0 in enough.tobytes() else counts)

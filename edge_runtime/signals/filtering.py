@@ -5,7 +5,7 @@ gives the same for a table, and the tests hold the two against each other.
 """
 
 import numpy as np
-from numpy import isnan, putmask, subtract
+from numpy import equal, isnan, putmask, subtract
 
 from edge_runtime.arrays import NAN, ONE, ZERO, Array, fill_forward, product_with_gaps, rows_since
 from edge_runtime.artifact.filter import Filter
@@ -52,7 +52,7 @@ class Filtering(Stateful):
             third[...] = readings
         else:
             third[...] = self._relations(self.previous - baseline.trusted, level)
-        repeat[...] = readings == self.last
+        repeat[...] = equal(readings, self.last)
         if not complete:
             absent, readings = isnan(readings), readings.copy()
             putmask(repeat, absent, NAN)

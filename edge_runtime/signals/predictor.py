@@ -11,7 +11,7 @@ from operator import mul
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import absolute, isnan, putmask, subtract
+from numpy import absolute, isnan, less_equal, multiply, putmask, subtract
 from numpy.lib.stride_tricks import sliding_window_view
 
 from edge_runtime.arrays import NAN, ONE, ZERO, Array, Flags, fill_forward, runs
@@ -36,9 +36,13 @@ class Predictor(Stateful):
 
     def __init__(self, filter: Filter, strikes: int = 3) -> None:
         self._filter, self._strikes, size = filter, strikes, len(filter.limit)
-        self.history = np.zeros(filter.taps.shape)  # newest first
-        self._newest, flat = self.history[0], self.history.reshape(-1).data
+        self._window = np.zeros((1 + len(filter.taps), size))  # the present values, and then their history
+        self._present, self.history = self._window[0], self._window[1:]  # newest first
+        flat = self._window.reshape(-1).data
         self._older, self._newer = flat[size:], flat[:-size]  # these shift it far faster than NumPy does
+        # The error is the sum of the terms, which are the window times the weights.
+        self._weights, self._terms = np.vstack([np.ones(size), -filter.taps]), np.empty(self._window.shape)
+        self._add_up = np.ones(len(self._window)).dot  # several times as fast as `sum`
         self.missed = np.zeros(size)  # the samples since each series last had a value
         self.gap = np.zeros(size)  # the length of its last gap
         self.muted = np.zeros(size)  # its errors are muted while this count of samples is above 0
@@ -59,13 +63,11 @@ class Predictor(Stateful):
 
     def step(self, y: Array, error: Array) -> None:
         """Writes into `error`."""
-        filter = self._filter
-        predicted = filter.ones.dot(filter.taps * self.history)
-        subtract(y, predicted, error)
-        if self.unsettled or self.bursts or 0 in (absolute(error) <= filter.limit).tobytes():
-            y = self._step_with_care(y, predicted, error)
+        self._present[...] = y
+        self._add_up(multiply(self._window, self._weights, self._terms), error)
+        if self.unsettled or self.bursts or 0 in less_equal(absolute(error), self._filter.limit).tobytes():
+            self._step_with_care(y, error)
         self._older[:] = self._newer
-        self._newest[...] = y
 
     def run(self, Y: Array) -> Array:
         """As `step` on each row: predict as if there were no outliers, then redo the stretches with some."""
@@ -91,8 +93,8 @@ class Predictor(Stateful):
         putmask(self.gap, long, self.missed)
         putmask(self.muted, long, self._refill)
 
-    def _step_with_care(self, y: Array, predicted: Array, error: Array) -> Array:
-        """Returns what enters the history."""
+    def _step_with_care(self, y: Array, error: Array) -> None:
+        """Keeps missing values and outliers out of the history, and mutes errors."""
         absent, large = isnan(y), (absolute(error) > self._filter.limit).nonzero()[0].tolist()
         self.missed += ONE
         putmask(self.missed, ~absent, ZERO)
@@ -101,13 +103,11 @@ class Predictor(Stateful):
         muted = self.muted > ZERO
         putmask(error, muted, NAN)
         self.unsettled = 1 in muted.tobytes() or 1 in absent.tobytes()
-        entering = y.copy()
-        putmask(entering, absent, self._newest)
+        putmask(self._present, absent, self.history[0])
         for j in {*large, *self.bursts}:
             if not absent[j]:
-                gap = self.gap.item(j) if muted[j] else 0.0
-                entering[j], error[j] = self._judge(j, y.item(j), predicted.item(j), gap)
-        return entering
+                predicted, gap = -sum(self._terms[1:, j].tolist()), self.gap.item(j) if muted[j] else 0.0
+                self._present[j], error[j] = self._judge(j, y.item(j), predicted, gap)
 
     def _find_gaps(self, absent: Flags, gaps: Array) -> None:
         """As in `_step_with_care`. Writes into `gaps`, for each muted error, the length of its gap."""

@@ -6,7 +6,7 @@ sample ─ cycle times ─ offsets, residuals ─ filter ─ dead band → signa
 import math
 
 import numpy as np
-from numpy import vdot
+from numpy import divide, subtract, vdot
 
 from edge_runtime.arrays import Array, Flags, sum_of_squares, tame
 from edge_runtime.artifact.catalogue import TIMINGS
@@ -33,6 +33,7 @@ class Series(Stateful):
         self.timers = tuple(map(Timer, machine.switches if machine else ()))
         self.residuals = Residuals(machine) if machine and (machine.regression or machine.relations) else None
         self.filtering = Filtering(filter, size, len(TIMINGS) * len(self.timers))
+        self._inputs = self.filtering.signals[: len(artifact.center)]  # the older formats have no deviations
         self.rounding = Rounding(machine, filter) if machine else None
         self.offsets, self._in_alarm = Offsets(artifact), np.zeros(size, bool)
         model = machine.regression if machine else None
@@ -90,7 +91,7 @@ class Series(Stateful):
         filtering, residuals, rounding = self.filtering, self.residuals, self.rounding
         if not (complete := vdot(x, x) < self._ordinary):
             x = self._limited(x)
-        series = readings = x - self._origin
+        series = readings = subtract(x, self._origin)
         states: list[float] = []
         if self.timers:
             timings: list[float] = []
@@ -104,13 +105,13 @@ class Series(Stateful):
             series = self._scaled(residuals.step(x, readings - self.offsets.values, states))
         elif self.offsets.age < math.inf:
             series = self._scaled(readings - self.offsets.values)
-        readings /= self._unit
+        divide(readings, self._unit, readings)
         filtering.step(readings, series, complete)
         if self._gated and residuals:
             self._gate(x, series, filtering.signals, residuals.doubts[0] > 0)
         if rounding and rounding.active:
             rounding.step(x, filtering.signals, residuals.spread if residuals and self._modelled else None)
-        return filtering.signals
+        return self._inputs
 
     def run(self, X: Array, missed: float, waits: Array) -> Array:
         """As `step` on each row, where only the first may follow `missed` samples."""
@@ -133,7 +134,7 @@ class Series(Stateful):
             self._gate(X, series, signals, residuals.unfamiliar)
         if rounding and rounding.active:
             rounding.run(X, signals, residuals.spreads if residuals and self._modelled else None)
-        return signals
+        return signals[:, : len(self._inputs)]
 
     def _limited(self, x: Array) -> Array:
         """Infinite readings as missing, and absurd ones so near that no signal overflows."""

@@ -63,7 +63,7 @@ class SignalStages(Stateful):
         waited, self.time = (time - self.time) / self._period, time
         missed = self._resume(waited) if self.skipped or waited > GAP else 0
         self.burst = self.burst + 1 if 0 <= waited < BURST else 0
-        return self.series.step(x, missed, waited if waited >= 0 else 1 + missed)[: self._inputs]
+        return self.series.step(x, missed, waited if waited >= 0 else 1 + missed)
 
     def run(self, X: Array, times: Array, notes: Notes | None = None) -> Array:
         """As `step` on each row, a stretch without pauses or gaps at a time. `notes` get every row."""
@@ -94,7 +94,7 @@ class SignalStages(Stateful):
             missed = self._resume(waits.item(0))
             self.burst = bursts(waits, self.burst).item(-1)
             waits = np.where(waits >= 0, waits, np.append(1 + missed, np.ones(len(X) - 1)))
-            signals = series.run(X, missed, waits)[:, : self._inputs]
+            signals = series.run(X, missed, waits)
             if series.residuals:
                 spreads, unfamiliar = series.residuals.spreads, series.residuals.unfamiliar
         if notes is not None and series and series.residuals:
