@@ -36,7 +36,7 @@ class Bank:
     def rules(self, alarmed: Flags, resting: Flags, moved: Array) -> Rules:
         """From tables for all of the artifact's detectors."""
         own = alarmed[self.places], resting[self.places], moved[self.places]
-        return Rules(self._terms, self._increments, *own) if any(map(np.any, own)) else self.calm
+        return Rules(self._terms, self._increments, *own) if any(map(np.count_nonzero, own)) else self.calm
 
 
 class Banks:

@@ -40,7 +40,7 @@ class Rules:
         self.sign, self.bias, self.cap, self.level = np.where(alarmed, clearing, raising)
         self.bias += self.sign * moved
         self.sign[resting], self.bias[resting] = 0.0, 1.0  # so that W stays at zero
-        self.increments, self.ordinary = increments, ~alarmed & (moved == 0)
+        self.increments, self.alarmed, self.ordinary = increments, alarmed, ~alarmed & (moved == 0)
         self.unusual = bool(resting.any() or not self.ordinary.all())  # else every sign is 1 and every bias 0
         self.easy = minimum(self.cap, self.level)  # a T below this was neither capped nor a crossing
         self.zeros, self.all_below = np.zeros(len(alarmed)), b"\1" * len(alarmed)
@@ -109,7 +109,7 @@ class Cusums:
         Z, bound = self.rules.increments.centered(X), self._bound
         if not bound:
             return self._walk(np.arange(len(self.W)), Z, samples, times, path)
-        awake = ~(bound.asleep(Z, self.W) & self.rules.ordinary)
+        awake = self.rules.alarmed | ~bound.asleep(Z, self.W, self.rules.bias)
         if path is not None or len(Z) < bound.FEWEST_ROWS:
             return self._walk(np.flatnonzero(awake), Z, samples, times, path)
         before, head = self._values.copy(), bound.head(len(Z))

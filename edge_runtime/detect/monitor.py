@@ -27,6 +27,7 @@ from edge_runtime.signals.stages import Notes
 
 _FLOAT = np.dtype(float)
 _EPOCH = np.datetime64(0, "s")
+_FEW_ROWS = 32  # fewer are taken faster one by one than as a batch
 _FIRST_BATCH = 64  # rows; batches grow while nothing crosses
 _BATCH_VALUES = 1 << 19  # keeps a batch's arrays in the processor's cache
 
@@ -76,7 +77,7 @@ class Monitor(Incidents):
 
     @property
     def state(self) -> Literal["ok", "alarm", "paused"]:
-        """`paused` if the artifact's condition stops every detector, or in format 2 unfamiliar conditions."""
+        """`paused` if the condition stops every detector, or in format 2 unfamiliar conditions do."""
         if self._incident:
             return "alarm"
         return "paused" if self._stages and coverage.paused(self._shared.wiring, self._stages) else "ok"
@@ -182,7 +183,11 @@ class Monitor(Incidents):
         events, done, size = [], 0, _FIRST_BATCH
         most = max(_BATCH_VALUES // self._shared.widest, _FIRST_BATCH)
         while done < len(X):
-            batch = slice(done, done + int(min(size, max(self._due - self.samples, 1))))
+            batch = slice(done, int(min(done + size, done + max(self._due - self.samples, 1), len(X))))
+            if batch.stop - done < _FEW_ROWS and not trace:
+                events += filter(None, map(self.update, X[batch], stamps[batch].tolist()))
+                done = batch.stop
+                continue
             rows, crossings = self._scan(X[batch], stamps[batch], trace and trace.rows(batch))
             done += rows
             size = min(max(2 * rows, _FIRST_BATCH) if crossings else 4 * size, most)

@@ -10,7 +10,7 @@ has been zero.
 
 import numpy as np
 
-from edge_runtime.arrays import Array, Flags, sum_of_squares
+from edge_runtime.arrays import Array, Flags
 from edge_runtime.detect.increments import Increments
 
 _ROWS = 8  # in a block
@@ -35,22 +35,22 @@ class QuietBound:
         """How many of so many rows a quiet detector may skip."""
         return (rows // _ROWS - _TAIL) * _ROWS
 
-    def asleep(self, Z: Array, W: Array) -> Flags:
-        """The detectors that stay at zero in all rows. If g is convex, it is greatest at an extreme."""
+    def asleep(self, Z: Array, W: Array, bias: Array) -> Flags:
+        """Those that g − `bias` leaves at zero in all rows. If g is convex, it is greatest at an extreme."""
         a, linear, c, *_ = self._terms
         z = np.array([np.fmin.reduce(Z), np.fmax.reduce(Z)])[:, self._inputs]
-        return self.bounded & (a >= 0) & (W == 0) & ~((a * z + linear) * z + c > 0).any(axis=0)
+        return self.bounded & (a >= 0) & (W == 0) & ~((a * z + linear) * z + c > bias).any(axis=0)
 
     def quiet(self, Z: Array, W: Array, among: Flags) -> Flags:
         """Those `among` that do not cross in the whole blocks of Z, and come back to zero after the head."""
         some = np.flatnonzero(among & self.bounded)
         inputs, columns = np.unique(self._inputs[some], return_inverse=True)
-        blocks = (
-            Z[: len(Z) // _ROWS * _ROWS].take(inputs, axis=1).reshape(len(Z) // _ROWS, _ROWS, len(inputs))
-        )
+        whole = len(Z) // _ROWS
+        blocks = Z[: whole * _ROWS].take(inputs, axis=1).reshape(whole, _ROWS, len(inputs))
         counts: Array | int = _ROWS
-        if not sum_of_squares(blocks) >= 0:
-            counts, blocks = (_SUM @ (known := blocks == blocks)).T[columns], np.where(known, blocks, 0.0)
+        if (missing := np.isnan(blocks)).any():
+            counts = _ROWS - (_SUM @ missing.astype(float)).T[columns]
+            np.putmask(blocks, missing, 0.0)
         # From here on, there is a row for each detector and a column for each block.
         sums, squares = (_SUM @ blocks).T[columns], np.einsum("bri,bri->ib", blocks, blocks)[columns]
         a, linear, c, kappa, level = self._terms[:, some, None]

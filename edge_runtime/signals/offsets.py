@@ -5,11 +5,13 @@ the running mean of how far the channel is from what the recording expects, over
 The first few give their median, and later ones are clipped, so that an outlier cannot set it.
 """
 
+from statistics import median
 from typing import Any
 
 import numpy as np
+from numpy import maximum, minimum
 
-from edge_runtime.arrays import Array, Flags
+from edge_runtime.arrays import ONE, Array, Flags
 from edge_runtime.artifact.model import Artifact
 from edge_runtime.signals.stateful import Stateful
 
@@ -27,6 +29,7 @@ class Offsets(Stateful):
         movable = (filter.rate[:size] > 0) | (artifact.machine is not None)
         movable &= [name not in artifact.given for name in artifact.channels]
         self._learnt_by = movable * np.maximum(filter.warmup[:size], artifact.policy.relearn)
+        self._longest, self._reach = float(self._learnt_by.max()), (filter.reach * filter.unit)[:size]
         self.values, self.counts = np.zeros((2, size))
         self.firsts = np.full((seed, size), np.nan)
         self.age = np.inf  # the samples since the reset
@@ -34,7 +37,7 @@ class Offsets(Stateful):
 
     @property
     def learning(self) -> bool:
-        return bool(self.age < self._learnt_by.max())
+        return self.age < self._longest
 
     def begin(self) -> None:
         self.age, self.time = 0, None
@@ -49,13 +52,13 @@ class Offsets(Stateful):
         known = (deviations == deviations) & (self.age < self._learnt_by) & ~held
         self.age, self.time = self.age + 1, time if self.time is None else self.time
         self.counts += known
-        seeding = known & (self.counts <= len(self.firsts))
-        for j in np.flatnonzero(seeding):
+        seeding = (known & (self.counts <= len(self.firsts))).nonzero()[0].tolist()
+        for j in seeding:
             self.firsts[int(self.counts[j]) - 1, j] = self.values[j] + deviations[j]
-            self.values[j] = np.nanmedian(self.firsts[:, j])
-        reach, later = (self._filter.reach * self._filter.unit)[: len(known)], known & ~seeding
-        self.values[later] += deviations.clip(-reach, reach)[later] / self.counts[later]
-        return bool(seeding.any())
+            self.values[j], known[j] = median(self.firsts[: int(self.counts[j]), j].tolist()), False
+        pull = minimum(maximum(deviations, -self._reach), self._reach)
+        np.putmask(self.values, known, self.values + pull / maximum(self.counts, ONE))
+        return bool(seeding)
 
     def legacy(self) -> dict[str, Any] | None:
         """What another artifact of the same machine may `inherit`, as plain data. None without a reset."""
