@@ -36,7 +36,7 @@ class Bank:
     def rules(self, alarmed: Flags, resting: Flags, moved: Array) -> Rules:
         """From tables for all of the artifact's detectors."""
         own = alarmed[self.places], resting[self.places], moved[self.places]
-        return Rules(self._terms, self._increments, *own) if any(map(np.any, own)) else self.calm
+        return Rules(self._terms, self._increments, *own) if any(map(np.count_nonzero, own)) else self.calm
 
 
 class Banks:
@@ -132,7 +132,9 @@ class Statistics:
     def _step(self, z: Array, sample: int, time: float) -> Crossings | None:
         crossings, means = self._fast.step(z, sample, time), self._means
         assert means
-        for k in range(means.step(z[self._banks.slow_inputs], sample)):
+        if not (ended := means.step(z[self._banks.slow_inputs], sample)):
+            return crossings
+        for k in range(ended):
             if more := self._slow[k].step(means.latest[k], sample, time):
                 first = self._banks.all[k + 1].places.start
                 crossings = [*(crossings or ()), *((first + place, total) for place, total in more)]

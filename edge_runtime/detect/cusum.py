@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy import fmax, maximum, minimum, putmask
+from numpy import add, equal, fmax, less, maximum, minimum, putmask
 
 from edge_runtime.arrays import Array, Flags, Indices
 from edge_runtime.artifact.model import Detector
@@ -40,7 +40,7 @@ class Rules:
         self.sign, self.bias, self.cap, self.level = np.where(alarmed, clearing, raising)
         self.bias += self.sign * moved
         self.sign[resting], self.bias[resting] = 0.0, 1.0  # so that W stays at zero
-        self.increments, self.ordinary = increments, ~alarmed & (moved == 0)
+        self.increments, self.alarmed, self.ordinary = increments, alarmed, ~alarmed & (moved == 0)
         self.unusual = bool(resting.any() or not self.ordinary.all())  # else every sign is 1 and every bias 0
         self.easy = minimum(self.cap, self.level)  # a T below this was neither capped nor a crossing
         self.zeros, self.all_below = np.zeros(len(alarmed)), b"\1" * len(alarmed)
@@ -83,19 +83,22 @@ class Cusums:
 
     def step(self, x: Array, sample: int, time: float) -> Crossings | None:
         rules, W = self.rules, self.W
-        g = rules.increments.one(x)
+        total = rules.increments.one(x)
         if rules.unusual:
-            g *= rules.sign
-            g -= rules.bias
-        total = g + W
+            total *= rules.sign
+            total -= rules.bias
+        add(total, W, total)
         self._flat[-2], self._flat[-1] = sample, time
-        putmask(self._began, rules.zeros == W, self._now)
-        if (total < rules.easy).tobytes() == rules.all_below:  # several times as fast as `all`
+        putmask(self._began, equal(W, rules.zeros), self._now)
+        if less(total, rules.easy).tobytes() == rules.all_below:  # several times as fast as `all`
             fmax(total, rules.zeros, W)
             return None
-        total = minimum(g, rules.cap) + W
+        crossings = None
+        if 1 in (total >= rules.easy).tobytes():  # else some increments are only missing
+            total = minimum(total, W + rules.cap)
+            crossings = [(k, total.item(k)) for k in (total >= rules.level).nonzero()[0].tolist()]
         putmask(W, total == total, maximum(total, rules.zeros))
-        return [(k, total.item(k)) for k in (total >= rules.level).nonzero()[0].tolist()]
+        return crossings
 
     def scan(self, X: Array, samples: np.ndarray, times: Array, path: Array | None) -> tuple[int, Crossings]:
         """Take rows up to and including the first crossing, and say how many.
@@ -104,10 +107,10 @@ class Cusums:
         receives each row's greatest W ÷ level.
         """
         Z, bound = self.rules.increments.centered(X), self._bound
-        if not bound or len(Z) < bound.FEWEST_ROWS:
+        if not bound:
             return self._walk(np.arange(len(self.W)), Z, samples, times, path)
-        awake = ~(bound.asleep(Z, self.W) & self.rules.ordinary)
-        if path is not None:
+        awake = self.rules.alarmed | ~bound.asleep(Z, self.W, self.rules.bias)
+        if path is not None or len(Z) < bound.FEWEST_ROWS:
             return self._walk(np.flatnonzero(awake), Z, samples, times, path)
         before, head = self._values.copy(), bound.head(len(Z))
         quiet = bound.quiet(Z, self.W, awake & self.rules.ordinary)

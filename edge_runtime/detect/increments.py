@@ -4,15 +4,18 @@ A *narrow* detector reads one input, so hundreds of them cost a handful of NumPy
 several, and the wide ones together cost a matrix product or two.
 """
 
+import threading
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy import add, multiply
 
-from edge_runtime.arrays import Array, Indices, product, sum_of_squares, tame
+from edge_runtime.arrays import NAN, ZERO, Array, Indices, product, tame, zero_filled
 from edge_runtime.artifact.model import Detector
 from edge_runtime.artifact.quadratic import Quadratic
 
 _FEW = 6  # affine detectors
+_dot = np.ndarray.dot
 
 
 class Increments:
@@ -34,13 +37,19 @@ class Increments:
         self.offset = np.array([each.offset for each in detectors], float)
         self._wide_places = np.flatnonzero(~self.narrow)
         self._wide = _Wide([detectors[k] for k in self._wide_places]) if len(self._wide_places) else None
+        # For one sample, each g is offset + weight × one feature. The few that need two are `_mixed`.
+        self._features = np.where(self.square, len(center) + self.inputs, self.inputs)
+        self._features[self._wide_places] = 2 * len(center) + np.arange(len(self._wide_places))
+        self._weights = np.where(self.square, self.square, self.linear + ~self.narrow)
+        self._mixed = np.flatnonzero(self.square * self.linear)
+        self._scratch = _Scratch(len(center), len(self._wide_places), len(detectors))
         # Each (h, offset), if all are affine and few. About zero they lose no more digits than readings do.
         few = len(detectors) <= _FEW and all(each.H is None and not each.hysteresis for each in detectors)
         dense = [np.bincount(each.places, each.h, len(center)) for each in detectors] if few else []
         self.affine = [
             (h, each.offset - float(h @ center)) for h, each in zip(dense, detectors, strict=False)
         ]
-        self.one: Callable[[Array], Array]  # for one input as it comes
+        self.one: Callable[[Array], Array]  # for one input as it comes; the next call overwrites its result
         self.one = self._one if self._center is None and not raw else lambda x: self._one(self.centered(x))
 
     def centered(self, x: Array) -> Array:
@@ -49,25 +58,36 @@ class Increments:
         return x if self._center is None else x - self._center
 
     def of(self, Z: Array, some: Indices) -> Array:
-        """For a centered input per row, and some of the detectors, in order, with every wide one among them."""
+        """For a centered input per row, and some detectors, in order, with every wide one among them."""
         z = Z.take(self.inputs[some], axis=1)
         g = z * self.square[some]
         g += self.linear[some]
         g *= z
-        if self._wide:
-            g[:, np.searchsorted(some, self._wide_places)] = self._wide(Z)
+        if wide := self._wide:
+            values = wide.of(Z.take(wide.used, axis=1), product, np.empty((len(Z), len(self._wide_places))))
+            g[:, np.searchsorted(some, self._wide_places)] = values
         g += self.offset[some]
         return g
 
-    def _one(self, inputs: Array) -> Array:
-        z = inputs[self.inputs]
-        g = z * self.square
-        g += self.linear
-        g *= z
-        if self._wide:
-            g[self._wide_places] = self._wide(inputs)
-        g += self.offset
-        return g
+    def _one(self, z: Array) -> Array:
+        features, inputs, squares, wide_values, g = self._scratch.arrays
+        inputs[...] = z
+        multiply(z, z, squares)
+        if wide := self._wide:
+            wide.of(z[wide.used], _dot, wide_values)
+        features.take(self._features, None, g, "wrap")  # the default mode would copy the result
+        multiply(g, self._weights, g)
+        if len(mixed := self._mixed):
+            g[mixed] += self.linear[mixed] * z[self.inputs[mixed]]
+        return add(g, self.offset, g)
+
+
+class _Scratch(threading.local):
+    """Room for one sample's features and increments, which saves allocating it. Each thread has its own."""
+
+    def __init__(self, inputs: int, wide: int, detectors: int) -> None:
+        features = np.empty(2 * inputs + wide)  # the inputs, their squares, and each wide g less its offset
+        self.arrays = features, *np.split(features, [inputs, 2 * inputs]), np.empty(detectors)
 
 
 class _Wide:
@@ -75,7 +95,7 @@ class _Wide:
 
     def __init__(self, detectors: Sequence[Detector]) -> None:
         used = np.unique(np.concatenate([detector.places for detector in detectors]))
-        self._used = used = used if len(used) else np.zeros(1, np.intp)
+        self.used = used = used if len(used) else np.zeros(1, np.intp)
         self._needs, linear = np.zeros((2, len(used), len(detectors)))
         self._forms: list[tuple[int, Indices, Quadratic]] = []
         factors: dict[bytes, tuple[Array, Array]] = {}  # each one, and its weight in each detector
@@ -89,29 +109,23 @@ class _Wide:
             elif H:
                 self._forms.append((k, places, H))
         self._linear = linear if linear.any() or not factors else None
-        self._factors = np.array([row for row, _ in factors.values()]).T.copy()
+        self._factors = np.array([row for row, _ in factors.values()]).T.copy() if factors else None
         self._weights = np.array([weights for _, weights in factors.values()])
         self._all_or_none = bool(self._needs.all())  # then a missing input needs no care: it stops them all
 
-    def __call__(self, inputs: Array) -> Array:
-        z = inputs[self._used] if inputs.ndim == 1 else inputs.take(self._used, axis=1)
-        if self._all_or_none or sum_of_squares(z) >= 0:
-            return self._complete(z)
-        missing = np.isnan(z)
-        g = self._complete(np.where(missing, 0.0, z))
-        g[product(missing, self._needs) > 0] = np.nan
-        return g
-
-    def _complete(self, z: Array) -> Array:
-        dot = np.ndarray.dot if z.ndim == 1 else product
-        if len(self._weights):
+    def of(self, z: Array, dot: Callable[..., Array], g: Array) -> Array:
+        """Writes into `g`. `z` is the `used` inputs of one sample or of many, and `dot` a product for it."""
+        if not self._all_or_none and 1 in (missing := np.isnan(z)).tobytes():
+            self.of(zero_filled(z, missing), dot, g)
+            np.putmask(g, dot(missing, self._needs) > ZERO, NAN)
+            return g
+        if self._factors is None:
+            dot(z, self._linear, g)
+        else:
             projections = dot(z, self._factors)
-            projections *= projections
-            g = dot(projections, self._weights)
+            dot(multiply(projections, projections, projections), self._weights, g)
             if self._linear is not None:
                 g += dot(z, self._linear)
-        else:
-            g = dot(z, self._linear)
         for k, places, H in self._forms:
             g[..., k] += H.form(z[..., places]) / 2
         return g
