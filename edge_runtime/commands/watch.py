@@ -16,7 +16,14 @@ from typing import Any
 import click
 
 from edge_runtime.commands.options import broker_options, config_option, configure
-from edge_runtime.commands.watch_lines import Line, event_lines, state_lines, status_lines
+from edge_runtime.commands.watch_lines import (
+    Line,
+    current_lines,
+    event_lines,
+    severity,
+    state_lines,
+    status_lines,
+)
 from edge_runtime.errors import printable
 from edge_runtime.host.interrupts import Interrupts
 from edge_runtime.host.notices import Notices, log
@@ -26,14 +33,13 @@ from edge_runtime.mqtt.link import Identity
 from edge_runtime.mqtt.topics import escape
 
 _COLOURS = {
-    "RAISED": "red",
-    "CHANGED": "red",
-    "alarm": "red",
     "offline": "red",
     "refused": "red",
     "stale": "yellow",
     "warning": "yellow",
 }
+_OF_AN_INCIDENT = ("RAISED", "CHANGED", "alarm")  # these keywords have the colour of its severity
+_SEVERITY_COLOURS = {"minor": "yellow", "major": "red"}
 _BURST_OVER = 2.0  # seconds without a new stream or device, after which all that is retained has come
 
 
@@ -123,7 +129,7 @@ class _Viewer(Listener):
             if self._as_json:
                 click.echo(json.dumps({**message, "topic": name, "type": kind}, allow_nan=False))
             else:
-                self._show(place, kind, message)
+                self._show(place, kind, message, retained)
         except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError):
             self._notices.count("bad_messages", f"{name[:200]}: skipped a message that is not one of ours.")
 
@@ -133,7 +139,7 @@ class _Viewer(Listener):
         self._ids.append(event_id)
         return False
 
-    def _show(self, place: str, kind: str, message: dict[str, Any]) -> None:
+    def _show(self, place: str, kind: str, message: dict[str, Any], retained: bool) -> None:
         if message.get("removed"):
             self._shown.pop(place, None)
             lines = [("removed", "")]
@@ -147,8 +153,13 @@ class _Viewer(Listener):
             )
             lines = [line for line in now if line not in self._shown.get(place, [])]
             self._shown[place] = now
+            if retained:  # only then, since the sentence changes with every report
+                lines += current_lines(message)
         moment = f"{message.get('time') or '':19.19}".replace("T", " ")
         start = f"{printable(moment)}  {printable(place):20}"
         for word, text in lines:
-            keyword = click.style(f"{printable(word):8}", fg=_COLOURS.get(word))
+            colour = (
+                _SEVERITY_COLOURS.get(severity(message)) if word in _OF_AN_INCIDENT else _COLOURS.get(word)
+            )
+            keyword = click.style(f"{printable(word):8}", fg=colour)
             click.echo(f"{start if word else ' ' * len(start)} {keyword} {printable(text)}".rstrip())

@@ -26,21 +26,35 @@ def event_lines(event: dict[str, Any]) -> list[Line]:
     if event["event"] == "raised":
         since = event["onset_time"] or f"sample {event['onset_sample']}"
         summary = event.get("summary") or change
-        # A summary gives the first channel's reading, and knows whether that is a level or a run time.
+        # A summary tells of the first channel, and knows whether its reading is a level or a run time.
         told = event["channels"][:1] if summary != change else []
         readings = [
             comparison(channel, reading["value"], reading["expected"])
             for channel, reading in event.get("readings", {}).items()
             if channel not in told and reading["value"] is not None
         ]
+        channels = ", ".join(event["channels"])
         return [
-            ("RAISED", f"{change} in {', '.join(event['channels'])}, since {since} (sample {sample})"),
-            *(("", text) for text in [summary, *readings] if text != change),
+            ("RAISED", f"{severity(event)}: {change} in {channels}, since {since} (sample {sample})"),
+            *([("", summary)] if summary != change else []),
+            *(("", text) for text in readings if text not in summary),
         ]
     if event.get("superseded"):  # CLEARED would read as good news
-        return [("CHANGED", f"{change} gives way to a new cause, and the alarm goes on (sample {sample})")]
+        return [
+            ("CHANGED", f"{change} gives way to the next alarm, and the incident goes on (sample {sample})")
+        ]
     reason = f", by {event['reason']}" if event.get("reason") else ""
     return [("CLEARED", f"{change} (sample {sample}{reason})")]
+
+
+def severity(payload: dict[str, Any]) -> str:
+    """Of an event, or of a state with an open incident. Older devices give none, and all theirs are major."""
+    return str(payload.get("severity") or "major")
+
+
+def current_lines(state: dict[str, Any]) -> list[Line]:
+    """How the open incident stands at the latest sample, for someone who has not seen it raised."""
+    return [("latest", state["current"]["summary"])] if state.get("current") else []
 
 
 def state_lines(state: dict[str, Any]) -> list[Line]:
@@ -50,7 +64,8 @@ def state_lines(state: dict[str, Any]) -> list[Line]:
     [('ok', 'but not watching flow'), ('warning', 'flow has no readings.')]
     """
     word, unwatched, causes = state["state"], state.get("unwatched", []), state.get("warnings", [])
-    parts = [", ".join(state.get("detectors", []))]
+    detectors = ", ".join(state.get("detectors", []))
+    parts = [f"{severity(state)}: {detectors}"] if detectors else []
     if unwatched:
         more = f" and {len(unwatched) - _LISTED} more" if len(unwatched) > _LISTED else ""
         parts.append(

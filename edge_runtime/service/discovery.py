@@ -40,6 +40,16 @@ ENTITIES: dict[tuple[str, str], Payload] = {
         "state_class": "measurement",
         "value_template": _template("(100 * value_json.nearness) | round | int"),
     },
+    ("sensor", "__severity"): {
+        "name": "Severity",
+        # A state that an older release left retained has no severity, and its incident is major.
+        "value_template": _template(
+            "value_json.get('severity', 'major') if value_json.detectors else 'clear'"
+        ),
+        "json_attributes_template": _attributes(
+            "summary", more="'current': (value_json.get('current') or {}).get('summary')"
+        ),
+    },
     ("sensor", "__state"): {
         "name": "State",
         "value_template": _template("value_json.state"),

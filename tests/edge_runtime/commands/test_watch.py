@@ -43,13 +43,38 @@ def test_an_incident_is_explained_and_a_new_cause_does_not_read_as_its_end(watch
         {**cleared, "id": "4"},
     ]
     assert watch(*(("p1/alarm", event) for event in events)) == [
-        "RAISED flow fall in flow, head, since sample 3 (sample 5)",
+        "RAISED major: flow fall in flow, head, since sample 3 (sample 5)",
         "flow is 41.2, where 48.5 is expected at speed 44",
         "head is 7.25",
-        "CHANGED flow fall gives way to a new cause, and the alarm goes on (sample 9)",
-        "RAISED flow fall in flow, head, since sample 3 (sample 5)",
+        "CHANGED flow fall gives way to the next alarm, and the incident goes on (sample 9)",
+        "RAISED major: flow fall in flow, head, since sample 3 (sample 5)",
         "CLEARED flow fall (sample 9)",
     ]
+
+
+def test_severity_is_shown_and_no_reading_twice(watch):
+    summary = f"{RAISED['summary']}; head is 7.25"
+    state = {"state": "alarm", "detectors": ["flow fall"], "severity": "minor", "current": {"summary": "low"}}
+    assert watch(
+        ("p1/alarm", {**RAISED, "severity": "minor", "summary": summary}),
+        ("p1/state", state),
+        ("p1/state", {**state, "current": {"summary": "lower"}}),
+        ("p1/state", {**state, "severity": "major"}),
+        ("old/state", {"state": "alarm", "detectors": ["flow fall"]}),
+    ) == [
+        "RAISED minor: flow fall in flow, head, since sample 3 (sample 5)",
+        summary,
+        "alarm minor: flow fall",
+        "alarm major: flow fall",
+        "alarm major: flow fall",
+    ]
+
+
+def test_an_incident_that_was_open_before_is_told_as_it_stands(broker, edge):
+    state = {"state": "alarm", "detectors": ["flow fall"], "current": {"summary": "flow is 12"}}
+    broker.client().publish("cusum/gw/p1/state", state, retain=True)
+    watch = edge("watch", "--broker", broker.url)
+    wait_for(lambda: "latest   flow is 12" in watch.output, lambda: watch.output)
 
 
 def test_unwatched_channels_are_shown_once_with_their_causes_and_so_is_their_return(watch):

@@ -11,6 +11,7 @@ import pytest
 from jinja2 import StrictUndefined
 from jinja2.sandbox import SandboxedEnvironment
 
+from edge_runtime.service.discovery import ENTITIES
 from tests.broker import Process, wait_for
 from tests.rig import GOOD, LOW, STATE, STATUS, pump
 from tests.schemas import DOCS, VALIDATORS
@@ -28,6 +29,10 @@ def test_the_schemas_take_the_examples_in_the_docs_and_refuse_wrong_ones():
     for kind, wrong in [
         ("alarm", {**event, "time": "yesterday"}),
         ("alarm", {**event, "reason": "reset"}),
+        ("alarm", {**event, "severity": "grave"}),
+        ("alarm", {**event, "grades": {"flow": 0}}),
+        ("alarm", {**event, "event": "cleared", "follows": event["id"]}),
+        ("state", {**state, "current": {"summary": "without readings"}}),
         ("state", {**state, "nearness": 2}),
         ("state", {**state, "undocumented": 1}),
         ("status", {"status": "online", "device": "gw"}),
@@ -85,8 +90,9 @@ def entities(broker):
     return shown
 
 
-def shows(rig, problem, nearness, state, name="gw pump p1"):
-    wanted = {f"{name} Problem": problem, f"{name} Nearness": nearness, f"{name} State": state}
+def shows(rig, *values):
+    names = [f"gw pump p1 {entity}" for entity in ("Problem", "Severity", "Nearness", "State")]
+    wanted = dict(zip(names, values, strict=True))
     wait_for(lambda: entities(rig.broker) == wanted, lambda: f"{wanted}, not {entities(rig.broker)}")
 
 
@@ -94,9 +100,9 @@ def test_home_assistant_shows_problem_nearness_and_availability(rig):
     rig.configure(top="home_assistant = true")
     rig.start()
     rig.send(LOW)
-    shows(rig, "OFF", "33", "ok")
+    shows(rig, "OFF", "clear", "33", "ok")
     rig.send(LOW, LOW)
-    shows(rig, "ON", "100", "alarm")
+    shows(rig, "ON", "major", "100", "alarm")
     config = rig.broker.retained(DISCOVERY)["homeassistant/binary_sensor/cusum-gw/pump_3ap1/config"]
     attributes = json.loads(render(config["json_attributes_template"], rig.state(state="alarm")))
     told = {field: rig.event()[field] for field in ("summary", "readings")}
@@ -110,16 +116,30 @@ def test_home_assistant_shows_problem_nearness_and_availability(rig):
     for template in (config["value_template"], *(rule["value_template"] for rule in config["availability"])):
         assert render(template, StrictUndefined()) == ""  # as for an empty payload
     rig.service.kill()
-    shows(rig, None, None, None)
+    shows(rig, None, None, None, None)
     rig.broker.restart()  # which forgets all that was retained
     rig.start()
-    shows(rig, "ON", "100", "alarm")
+    shows(rig, "ON", "major", "100", "alarm")
     rig.configure('topic = "plant/+/pump"\nstale_after = "100ms"', top="home_assistant = true")
     rig.service.signal(signal.SIGHUP)
-    shows(rig, None, None, "stale")
+    shows(rig, None, None, None, "stale")
     config = rig.broker.retained(DISCOVERY)["homeassistant/sensor/cusum-gw/pump_3ap1__state/config"]
     attributes = json.loads(render(config["json_attributes_template"], rig.state(state="stale")))
     assert attributes["unwatched"] == ["flow"] and "No usable sample" in attributes["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("state", "value", "current"),
+    [
+        ({"detectors": [], "severity": None, "current": None}, "clear", None),
+        ({"detectors": ["a"], "severity": "minor", "current": {"summary": "a is 3"}}, "minor", "a is 3"),
+        ({"detectors": ["a"]}, "major", None),  # as an older release left it retained
+    ],
+)
+def test_home_assistant_gets_the_severity_as_a_state_to_trigger_on(state, value, current):
+    entity = ENTITIES["sensor", "__severity"]
+    assert render(entity["value_template"], state) == value
+    assert json.loads(render(entity["json_attributes_template"], state))["current"] == current
 
 
 def test_awkward_names_stay_apart_and_out_of_templates(rig):
@@ -127,9 +147,9 @@ def test_awkward_names_stay_apart_and_out_of_templates(rig):
     rig.start()
     for topic in ("a b", "a_b", "a_20b", "ä"):
         rig.send(GOOD, topic=topic)
-    wait_for(lambda: len(entities(rig.broker)) == 12)
+    wait_for(lambda: len(entities(rig.broker)) == 16)
     configs = rig.broker.retained(DISCOVERY).values()
-    assert len({config["unique_id"] for config in configs}) == 12
+    assert len({config["unique_id"] for config in configs}) == 16
     assert entities(rig.broker)["gw {{ 1 }} ä Problem"] == "OFF"
     rig.service.stop()
     assert not [topic for topic in rig.broker.retained(STATE) if "homeassistant" in topic]  # no readings
@@ -141,7 +161,7 @@ def test_a_stream_leaves_home_assistant_with_its_monitor_or_the_setting(rig, cha
     rig.configure(top="home_assistant = true")
     rig.start()
     rig.send(GOOD)
-    shows(rig, "OFF", "0", "ok")
+    shows(rig, "OFF", "clear", "0", "ok")
     rig.configure(**change)
     if restart:
         rig.service.stop()
