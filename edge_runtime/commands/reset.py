@@ -16,8 +16,8 @@ from edge_runtime.service.store import FILE_NAME, stored_keys
 
 _TIMEOUT = 20.0
 _CAUTION = (
-    " A fitted artifact takes the levels that come next as normal, so a fault that is still there may raise"
-    " no further alarm. If so, reset again after the repair."
+    " A fitted artifact takes the levels that come next as normal, also after a restart or a deploy. So a"
+    " fault that is still there may raise no further alarm. If so, reset again after the repair."
 )
 
 

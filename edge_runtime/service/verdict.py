@@ -71,8 +71,8 @@ def of_samples(monitor: Monitor, feed: Feed, dropouts: Dropouts, too_slow: bool)
     if gross := sorted(
         (monitor.coarse(dead).keys() | _never_judged(monitor.coarse, feed, dropouts)) - kinds.keys()
     ):
-        cause = "what it is judged against has no readings" if dead else _APART
-        troubles.append(f"Only gross faults are found in {_listed(gross)} now: {cause}.")
+        why = "what it is judged against has no readings" if dead else _APART
+        troubles.append(f"Only gross faults are found in {_listed(gross)} now: {why}.")
     found = set(kinds.values())
     if monitor.unfamiliar and "unfamiliar" not in found:
         troubles.append(_UNFAMILIAR)

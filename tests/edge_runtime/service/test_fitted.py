@@ -1,9 +1,11 @@
 """What only a fitted artifact does: a new cause in an incident, unfamiliar conditions, a given channel."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
-from edge_runtime import Monitor
+from edge_runtime import Monitor, load
 from edge_runtime.times import rfc3339
 from tests.rig import ALARM, STATE
 from tests.schemas import VALIDATORS
@@ -82,7 +84,7 @@ def running(speed, count):
     return [{"speed": speed, "flow": 1.1 * speed + RNG.normal(0, 0.1)} for _ in range(count)]
 
 
-def test_unfamiliar_conditions_pause_a_stream_which_says_since_when(simulate, driven):
+def test_in_unfamiliar_conditions_a_stream_says_since_when_and_still_finds_a_gross_fault(simulate, driven):
     service = simulate(driven)
     service.send(*running(45, 100))
     assert (service.state["state"], service.state["unfamiliar_since"]) == ("ok", None)
@@ -90,19 +92,36 @@ def test_unfamiliar_conditions_pause_a_stream_which_says_since_when(simulate, dr
     service.send(*running(90, 20))
     service.restart()
     service.send(*running(90, 20))
-    assert [service.state[key] for key in ("state", "unwatched", "unfamiliar_since")] == [
-        "paused",
-        ["flow"],
-        since,
-    ]
-    assert "recording" in service.warnings
+    assert [service.state[key] for key in ("state", "unwatched", "unfamiliar_since")] == ["ok", [], since]
+    assert "only large changes are found" in service.warnings
     service.send(*running(45, 100))
     assert (service.state["state"], service.state["unfamiliar_since"], service.events) == ("ok", None, [])
+    service.send(*[message | {"flow": 1000 + message["flow"]} for message in running(90, 10)])
+    assert (service.state["state"], service.state["severity"]) == ("alarm", "major")
 
 
-@pytest.mark.parametrize(("damage", "cause"), [({"speed": "ERR"}, '"speed"'), ({"flow": -127}, "code -127")])
-def test_a_dead_given_channel_or_a_lasting_error_code_makes_a_stream_stale(simulate, driven, damage, cause):
+def test_a_lasting_error_code_makes_a_stream_stale(simulate, driven):
     service = simulate(driven)
-    service.send(*running(45, 100), *[message | damage for message in running(45, 12)])
+    service.send(*running(45, 100), *[message | {"flow": -127} for message in running(45, 12)])
     assert (service.state["state"], service.state["unwatched"], service.events) == ("stale", ["flow"], [])
-    assert cause in service.warnings
+    assert "code -127" in service.warnings
+
+
+def test_without_its_given_channel_a_stream_says_that_it_finds_only_gross_faults_and_does(simulate, driven):
+    service = simulate(driven)
+    service.send(*running(45, 100), *[message | {"speed": "ERR"} for message in running(45, 12)])
+    assert (service.state["state"], service.state["unwatched"], service.events) == ("ok", [], [])
+    assert 'No value comes for "speed"' in service.warnings
+    assert 'Only gross faults are found in "flow"' in service.warnings
+    service.send(*[{"speed": "ERR", "flow": 1000 + message["flow"]} for message in running(45, 10)])
+    assert (service.state["state"], service.state["severity"]) == ("alarm", "major")
+
+
+def test_format_2_does_not_watch_what_depends_on_unfamiliar_conditions(simulate):
+    stored = Path(__file__).parents[2] / "fixtures/v2"
+    artifact, rows = load(stored / "pump.cusum"), np.loadtxt(stored / "samples.csv", delimiter=",")[:100]
+    rows[50:, artifact.channels.index("speed")] += 50
+    service = simulate(artifact)
+    service.send(*(dict(zip(artifact.channels, row, strict=True)) for row in rows.tolist()))
+    assert "flow" in service.state["unwatched"] and service.state["unfamiliar_since"] and not service.events
+    assert "not watched now: the conditions are unlike any in the recording" in service.warnings

@@ -52,6 +52,8 @@ def test_an_incident_goes_from_sensor_to_subscriber(any_broker, edge, tmp_path):
         "threshold": 3.0,
         "summary": raised["summary"],
         "readings": {"flow": {"value": 30.0, "expected": raised["readings"]["flow"]["expected"]}},
+        "severity": "major",
+        "grades": {"flow": 2},
     }
     client.wait(STATE, stream="pump:p1", state="alarm", detectors=["flow-drop"], nearness=1.0)
     client.wait(STATE, stream="pump:p2", state="ok", detectors=[], nearness=0.0)
@@ -294,7 +296,7 @@ def test_watch_shows_each_event_once_for_people_and_for_programs(rig, edge):
     )
     wait_for(lambda: "\\x1b[2J" in plain.output and '"id": "2"' in lines.output)
     assert plain.stop(signal.SIGINT) == lines.stop() == 0
-    assert plain.output.count("RAISED   flow-drop in flow") == 1
+    assert plain.output.count("RAISED   major: flow-drop in flow") == 1
     shown = [json.loads(line) for line in lines.output.splitlines()]
     assert [m for m in shown if m.get("id") == raised["id"]] == [
         {**raised, "topic": "cusum/gw/pump:p1/alarm", "type": "alarm"}

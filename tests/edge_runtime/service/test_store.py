@@ -11,7 +11,7 @@ import pytest
 from edge_runtime.artifact.file import load
 from edge_runtime.host.notices import Notices
 from edge_runtime.service.store import Store
-from tests.rig import GOOD, LOW
+from tests.rig import ALARM, GOOD, LOW
 
 FIXTURE = Path(__file__).parents[2] / "fixtures/state-v1"
 
@@ -64,3 +64,31 @@ def test_an_open_incident_of_a_fitted_artifact_survives_an_upgrade(simulate, cap
     unbroken = [(event, sample) for event, _, sample, _ in json.loads((stored / "pump.json").read_text())]
     assert [event for event in service.events if event[1] > 130] == unbroken[1:]
     assert "corrupt" not in capsys.readouterr().err
+
+
+def test_an_open_incident_of_format_2_keeps_its_id_over_an_upgrade(rig):
+    """The release with format 2 left the store, after the first 130 samples, and published raised.json."""
+    stored, left = FIXTURE.with_name("v2"), FIXTURE.with_name("state-v2-format-2")
+    raised, channels = json.loads((left / "raised.json").read_text()), load(stored / "pump.cusum").channels
+    shutil.copytree(left, rig.state_dir)
+    shutil.copy(stored / "pump.cusum", rig.folder)
+    rig.start()
+    state = rig.state(samples=130)
+    assert (state["state"], state["severity"], state["summary"]) == ("alarm", "major", raised["summary"])
+    assert state["current"]["readings"]["flow"]["value"] is not None
+    rig.service.kill()
+    rig.start()  # after an unclean stop, it sends the open incident's `raised` again
+    assert rig.event() == raised
+
+    rows = np.loadtxt(stored / "samples.csv", delimiter=",")[:400]
+    rows[135:160, channels.index("flow")] -= 100
+    messages = [
+        dict(zip(channels, row, strict=True), time=1772359200 + n) for n, row in enumerate(rows.tolist())
+    ]
+    rig.send(*messages[130:])
+    rig.state(samples=400, state="ok")
+    _, handover, worse, *_, end = {event["id"]: event for event in rig.client.payloads(ALARM)}.values()
+    assert handover["superseded"] and handover["onset_sample"] == raised["onset_sample"]
+    assert (worse["follows"], worse["severity"]) == (raised["id"], "major")
+    assert end["event"] == "cleared" and not end.keys() & {"superseded", "reason"}
+    assert "corrupt" not in rig.service.log
