@@ -1,7 +1,7 @@
 """An artifact run over a recording, by the code that runs on the device."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,14 +10,43 @@ from numpy.typing import NDArray
 from designer.calibration.time_series import runs
 from designer.progress import stage
 from designer.recordings import ReadOptions, Recording, read_recording
-from designer.recordings.recording import quote_all
+from designer.recordings.recording import count, quote_all
 from edge_runtime import Artifact, Event, Monitor, load
 from edge_runtime.arrays import Array
+from edge_runtime.artifact.model import Severity
 from edge_runtime.detect.monitor import Trace
 from edge_runtime.times import describe_duration
 
 _BLOCK = 50_000  # samples between steps of the progress bar
 _SAME_PERIOD = 1.2  # periods within this ratio pass for equal
+
+
+@dataclass(frozen=True)
+class Story:
+    """An incident from its first alarm to its end, through all the alarms that superseded one another."""
+
+    events: tuple[Event, ...]
+
+    @property
+    def alarms(self) -> tuple[Event, ...]:
+        """Its `raised` events."""
+        return tuple(event for event in self.events if event.event == "raised")
+
+    @property
+    def cleared(self) -> Event | None:
+        """Its end, or None if it is still open at the end of the recording."""
+        last = self.events[-1]
+        return last if last.event == "cleared" and not last.superseded else None
+
+    @property
+    def worst(self) -> Event:
+        """Its first major alarm, or else its first."""
+        return next((alarm for alarm in self.alarms if alarm.severity == "major"), self.alarms[0])
+
+    @property
+    def severity(self) -> Severity:
+        """The highest that it reached."""
+        return self.worst.severity
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +69,32 @@ class Replay:
             for event, after in zip(self.events, following, strict=False)
             if event.event == "raised"
         ]
+
+    def stories(self) -> list[Story]:
+        """As `incidents`, but an alarm and those that superseded it count as one."""
+        groups: list[list[Event]] = []
+        for event in self.events:
+            if event.event == "raised" and not (groups and groups[-1][-1].superseded):
+                groups.append([])
+            groups[-1].append(event)
+        return [Story(tuple(events)) for events in groups]
+
+
+def tally(stories: Sequence[Story], noun: str = "incident") -> str:
+    """Such as "2 minor incidents", or "1 major and 2 minor incidents"."""
+    major = sum(story.severity == "major" for story in stories)
+    minor = len(stories) - major
+    if major and minor:
+        return f"{major:,} major and {count(minor, f'minor {noun}')}"
+    return count(len(stories), f"{'major' if major else 'minor'} {noun}") if stories else f"no {noun}"
+
+
+def unfamiliar_effect(artifact: Artifact) -> str:
+    """What unfamiliar conditions do to detectors. Format 3 widens their sets, and format 2 pauses them."""
+    model = artifact.machine.regression if artifact.machine else None
+    if model and model.widening is None:
+        return "What depends on them is not watched there."
+    return "In what depends on them, only larger changes are found there."
 
 
 def replay(
@@ -110,19 +165,17 @@ def _skipped(artifact: Artifact, recording: Recording) -> Iterator[str]:
         if not counted.any():
             yield f"Warning: the condition on {names} is never met, so every sample is skipped."
         else:
-            count = np.count_nonzero(~counted)
-            yield f"The condition on {names} skips {count:,} samples, {count / len(counted):.0%} of all."
+            skipped = np.count_nonzero(~counted)
+            yield f"The condition on {names} skips {skipped:,} samples, {skipped / len(counted):.0%} of all."
 
 
 def _unfamiliar(artifact: Artifact, recording: Recording, trace: Trace) -> Iterator[str]:
-    if count := np.count_nonzero(trace.unfamiliar):
+    if samples := np.count_nonzero(trace.unfamiliar):
         start, stop = max(runs(trace.unfamiliar).tolist(), key=lambda ends: ends[1] - ends[0])
         yield (
-            f"In {count:,} samples, {count / len(trace.unfamiliar):.1%} of all, conditions are "
-            "unfamiliar: the healthy "
-            f"recording never showed such values of {quote_all(artifact.given)}. What depends on them "
-            "is not watched "
-            f"there, longest in rows {recording.rows[start]:,} to {recording.rows[stop - 1]:,}. If the "
-            "machine was "
-            "well then, `cusum-design refit --add` teaches it."
+            f"In {count(samples, 'sample')}, {samples / len(trace.unfamiliar):.1%} of all, conditions are "
+            f"unfamiliar: the healthy recording never showed such values of {quote_all(artifact.given)}. "
+            f"{unfamiliar_effect(artifact)} "
+            f"The longest stretch is rows {recording.rows[start]:,} to {recording.rows[stop - 1]:,}. "
+            "If the machine was well then, `cusum-design refit --add` teaches it."
         )

@@ -10,7 +10,7 @@ from designer.commands.reading import reading_options, show_notes
 from designer.progress import showing_progress
 from designer.recordings import ReadOptions
 from designer.recordings.recording import count
-from designer.replay import Replay, replay
+from designer.replay import Replay, replay, tally
 from edge_runtime import Event
 from edge_runtime.errors import printable
 from edge_runtime.times import rfc3339
@@ -42,32 +42,33 @@ def _payloads(result: Replay) -> list[str]:
 def _table(result: Replay) -> list[str]:
     if not result.events:
         return []
-    rows = [("Event", "Sample", "Time", "Onset", "Change", "Channels", "What"), *map(_cells, result.events)]
+    rows: list[tuple[str, ...]] = [
+        ("Event", "Sample", "Time", "Severity", "Onset", "Change", "Channels", "What")
+    ]
+    for story in result.stories():
+        first, *later = story.alarms
+        rows += [_alarm_cells("raised", first), *(_alarm_cells("changed", alarm) for alarm in later)]
+        if story.cleared:
+            rows.append(("cleared", *_when(story.cleared), "", "", "", "", ""))
     shown = [column for column in zip(*rows, strict=True) if any(column[1:])]
     widths = [max(map(len, column)) for column in shown]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in zip(*shown, strict=True)]
 
 
-def _cells(event: Event) -> tuple[str, ...]:
-    cause = (
-        str(event.onset_sample),
-        printable(event.change),
-        printable(", ".join(event.channels)),
-        printable(event.summary),
-    )
-    when = event.event, str(event.sample), rfc3339(event.time) or ""
-    return (
-        (*when, *cause)
-        if event.event == "raised"
-        else (*when, "", "", "", "a new cause takes over" * event.superseded)
-    )
+def _alarm_cells(word: str, alarm: Event) -> tuple[str, ...]:
+    texts = alarm.change, ", ".join(alarm.channels), alarm.summary
+    return word, *_when(alarm), alarm.severity, str(alarm.onset_sample), *map(printable, texts)
+
+
+def _when(event: Event) -> tuple[str, str]:
+    return str(event.sample), rfc3339(event.time) or ""
 
 
 def _summary(result: Replay, restart: bool) -> str:
-    samples, incidents = count(len(result.nearness), "sample"), result.incidents()
-    if not incidents:
+    samples, stories = count(len(result.nearness), "sample"), result.stories()
+    if not stories:
         return f"No alarm in {samples}. The statistic reached {result.nearness.max():.0%} of its threshold."
     if restart:
-        return f"{count(len(incidents), 'alarm')} in {samples}."
-    still_open = "" if incidents[-1][1] else " The last is still open at the end."
-    return f"{count(len(incidents), 'incident')} in {samples}.{still_open}"
+        return f"{tally(stories, 'alarm')} in {samples}."
+    still_open = "" if stories[-1].cleared else " The last is still open at the end."
+    return f"{tally(stories)} in {samples}.{still_open}"

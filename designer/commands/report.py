@@ -7,7 +7,7 @@ import click
 from designer.commands.reading import reading_options, show_notes
 from designer.progress import showing_progress
 from designer.recordings import ReadOptions
-from designer.recordings.recording import count
+from designer.replay import tally
 from designer.report import report
 from edge_runtime.errors import CusumError
 
@@ -32,6 +32,4 @@ def command(spec: Path, data: Path | None, output: Path, options: ReadOptions) -
         replayed = report(spec, output, data=data, options=options)
     if data and replayed:
         show_notes(data, replayed.notes)
-    click.echo(
-        f"Wrote {output}" + (f", with {count(len(replayed.incidents()), 'incident')}." if replayed else ".")
-    )
+    click.echo(f"Wrote {output}" + (f", with {tally(replayed.stories())}." if replayed else "."))

@@ -26,8 +26,8 @@ def now_quiet(old: Artifact, new: Artifact, added: Sequence[Segment]) -> Iterato
             yield f"{segment.name} raised no alarm before."
         if unfamiliar > still:
             yield (
-                f"In {segment.name}, {count(unfamiliar - still, 'sample')} in unfamiliar conditions can now "
-                "be judged."
+                f"In {segment.name}, the conditions of {count(unfamiliar - still, 'sample')} are no longer "
+                "unfamiliar, so small changes are now found there too."
             )
 
 

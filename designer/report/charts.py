@@ -4,7 +4,7 @@ Shapes are SVG path data in a square of 1000, which the browser stretches to the
 only numbers, so a name never enters a drawing except as escaped text.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from designer.report.axes import Axis
 from edge_runtime.arrays import Array
+from edge_runtime.artifact.model import Severity
 
 SIDE = 1000
 _NARROWEST_BAND = 2  # of SIDE, so that an incident of one sample in a year can still be seen
@@ -35,7 +36,7 @@ class Chart:
     y: Axis
     lines: list[Line]
     note: str = ""  # a few words beside the title
-    # Paths behind the lines, by the end of their CSS class: "incident", "unfamiliar", "raised" or "dashed".
+    # Paths behind the lines, by the end of their CSS class: a severity, "unfamiliar", "raised" or "dashed".
     marks: dict[str, str] = field(default_factory=dict)
 
     def has(self, style: str) -> bool:
@@ -71,6 +72,13 @@ def bands(spans: Iterable[Iterable[float]]) -> str:
             covered[left : max(int(10 * min(end, 100)), left + _NARROWEST_BAND)] = 1
     edges = np.flatnonzero(np.diff(covered, prepend=0, append=0)).reshape(-1, 2)
     return "".join(f"M{left} 0H{right}V{SIDE}H{left}z" for left, right in edges)
+
+
+def severity_bands(spans: Sequence[tuple[Severity, float, float]]) -> dict[str, str]:
+    """The marks for incidents: the `bands` of each severity, of spans from one percentage of x to another."""
+    return {
+        severity: bands(ends for own, *ends in spans if own == severity) for severity in ("minor", "major")
+    }
 
 
 def uprights(places: Iterable[float]) -> str:

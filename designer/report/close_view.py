@@ -14,9 +14,10 @@ from markupsafe import Markup
 from numpy.typing import ArrayLike
 
 from designer.report import axes
-from designer.report.charts import Chart, bands, uprights
+from designer.report.charts import Chart, severity_bands, uprights
 from designer.report.strips import Strips
 from designer.report.templates import environment
+from edge_runtime.artifact.model import Severity
 
 _COLUMNS = 400
 _LEAST_BEFORE = 100  # samples before the onset: enough to see what the usual noise is like
@@ -42,6 +43,7 @@ def close_view(
     onset: float | None,
     raised: float | None,
     cleared: float | None = None,
+    alarms: Sequence[tuple[float, Severity]] = (),
     moved: Sequence[str] = (),
     given: Sequence[str] = (),
     most: int = 4,
@@ -55,6 +57,7 @@ def close_view(
         channels: the columns' names, which may be any text.
         onset, raised, cleared: the incident's times. It is shaded from `raised` to `cleared`, or to the end.
             With only `onset`, a stretch is marked at its start and nothing is shaded.
+        alarms: the time and severity of each of its alarms, in order. By default, one major one at `raised`.
         moved: the channels that the event names. They are drawn first.
         given: the channels that are causes. They follow, and then the others, up to `most` in all.
         zone: the time zone of the labels. None says that the times are sample numbers.
@@ -75,8 +78,10 @@ def close_view(
     x = axes.sample_numbers(at[0], at[-1]) if zone is None else axes.clock(at[0], at[-1], zone)
     marks = {"dashed": uprights([] if onset is None else x.place([onset]))}
     if raised is not None:
-        marks["incident"] = bands([x.place([raised, np.inf if cleared is None else cleared])])
-        marks["raised"] = uprights(x.place([raised]))
+        starts, severities = zip(*alarms or [(raised, "major")], strict=True)
+        edges = x.place([*starts, np.inf if cleared is None else cleared])
+        marks |= severity_bands(list(zip(severities, edges, edges[1:], strict=False)))
+        marks["raised"] = uprights(edges[:-1])
     strips = Strips(x, at, marks, _COLUMNS)
 
     columns = {name: column for column, name in enumerate(channels)}

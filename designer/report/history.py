@@ -9,7 +9,7 @@ from designer.recordings import Recording
 from designer.replay import Replay
 from designer.report import axes
 from designer.report.axes import Axis
-from designer.report.charts import Chart, bands, uprights
+from designer.report.charts import Chart, bands, severity_bands, uprights
 from designer.report.strips import Strips
 from edge_runtime import Event
 from edge_runtime.arrays import Array
@@ -42,18 +42,23 @@ def history(replay: Replay, zone: tzinfo) -> History:
     """Draw `replay`, with its times in `zone`."""
     recording, given = replay.recording, replay.artifact.given
     at, x = _abscissa(recording, zone)
-    places, incidents = x.place(at), replay.incidents()
+    places, shown = x.place(at), range(recording.first_row, recording.rows[-1] + 1)
+    # A zoom keeps whole incidents, so some of their alarms may lie outside it.
+    incidents = [
+        (raised, cleared)
+        for raised, cleared in replay.incidents()
+        if raised.sample < shown.stop and (cleared is None or cleared.sample >= shown.start)
+    ]
 
     def place(event: Event | None) -> float:
         return float(places[recording.place(event.sample, event.time) if event else -1])
 
     takeovers = [cleared for _, cleared in incidents if cleared and cleared.superseded]
-    shown = range(recording.first_row, recording.rows[-1] + 1)
     unfamiliar = np.flatnonzero(np.diff(replay.unfamiliar, prepend=False, append=False)).reshape(-1, 2)
     unfamiliar[:, 1] -= 1  # each stretch's first and last row
     marks = {
         "unfamiliar": bands(places[unfamiliar]),
-        "incident": bands((place(raised), place(cleared)) for raised, cleared in incidents),
+        **severity_bands([(raised.severity, place(raised), place(cleared)) for raised, cleared in incidents]),
         "raised": uprights(place(event) for event in takeovers if event.sample in shown),
     }
     draw, readings = Strips(x, at, marks), unwrapped(replay)

@@ -5,7 +5,7 @@ from datetime import tzinfo
 
 import numpy as np
 
-from designer.replay import Replay
+from designer.replay import Replay, Story
 from designer.report.close_view import CloseView, close_rows, close_view
 from designer.report.history import has_clock, unwrapped
 from edge_runtime import Event
@@ -17,32 +17,30 @@ _MOST_DRAWN = 40
 
 @dataclass(frozen=True)
 class Incident:
-    """One entry of the list. `number` counts through the whole recording, so a zoom does not change it."""
+    """One entry of the list, which is headed by the story's worst alarm.
+
+    `number` counts through the whole recording, so a zoom does not change it.
+    """
 
     number: int
-    raised: Event
-    cleared: Event | None
-    supersedes: bool  # it took over from the incident before it, so the alarm never ended in between
-    of_cycle: bool  # its first reading is a run or rest time, not in the unit of its channel
+    story: Story
+    of_cycle: bool  # that alarm's first reading is a run or rest time, not in the unit of its channel
     view: CloseView | None
 
 
 def incidents(whole: Replay, shown: Replay, zone: tzinfo) -> list[Incident]:
     """The first incidents of `shown`, a stretch of `whole`. A close view may reach outside that stretch."""
-    pairs, wanted = whole.incidents(), {(raised.sample, raised.time) for raised, _ in shown.incidents()}
-    places = [place for place, (raised, _) in enumerate(pairs) if (raised.sample, raised.time) in wanted]
-    superseded = [bool(cleared and cleared.superseded) for _, cleared in pairs]
-    listed: list[Incident] = []
-    for place in places[:_MOST_LISTED]:
-        raised, cleared = pairs[place]
-        view = None
-        if len(listed) < _MOST_DRAWN:
-            # The shading goes on through the incidents that take over, as the alarm does.
-            end = next((pairs[later][1] for later in range(place, len(pairs)) if not superseded[later]), None)
-            view = _view(whole, raised, cleared, end, zone)
-        supersedes = place > 0 and superseded[place - 1]
-        listed.append(Incident(place + 1, raised, cleared, supersedes, _of_cycle(whole, raised), view))
-    return listed
+    stories = shown.stories()[:_MOST_LISTED]
+    before = whole.stories().index(stories[0]) if stories else 0
+    return [
+        Incident(
+            before + place + 1,
+            story,
+            _of_cycle(whole, story.worst),
+            _view(whole, story, zone) if place < _MOST_DRAWN else None,
+        )
+        for place, story in enumerate(stories)
+    ]
 
 
 def _of_cycle(replay: Replay, raised: Event) -> bool:
@@ -57,16 +55,17 @@ def _of_cycle(replay: Replay, raised: Event) -> bool:
     return switches and said is not None and not np.isclose(said, read)
 
 
-def _view(
-    replay: Replay, raised: Event, cleared: Event | None, end: Event | None, zone: tzinfo
-) -> CloseView | None:
-    recording = replay.recording
-    onset = recording.place(raised.onset_sample, raised.onset_time)
-    alarm = recording.place(raised.sample, raised.time)
+def _view(replay: Replay, story: Story, zone: tzinfo) -> CloseView | None:
+    """From before the story's onset until after its worst alarm."""
+    recording, first = replay.recording, story.alarms[0]
+
+    def index(event: Event) -> int:
+        return recording.place(event.sample, event.time)
+
+    onset = recording.place(first.onset_sample, first.onset_time)
+    end = index(story.cleared) if story.cleared else None
     indices = np.arange(len(recording.rows))
-    near = close_rows(
-        indices, onset, alarm, recording.place(cleared.sample, cleared.time) if cleared else None
-    )
+    near = close_rows(indices, onset, index(story.worst), end)
     rows = recording.rows[near]
     times = None if recording.times is None else np.maximum.accumulate(recording.times[near])
     timed = times is not None and has_clock(times)
@@ -81,9 +80,10 @@ def _view(
         replay.expected[near],
         recording.channels,
         onset=place(onset),
-        raised=place(alarm),
-        cleared=place(recording.place(end.sample, end.time)) if end else None,
-        moved=raised.channels,
+        raised=place(index(story.worst)),
+        cleared=None if end is None else place(end),
+        alarms=[(place(index(alarm)), alarm.severity) for alarm in story.alarms],
+        moved=list(dict.fromkeys(name for alarm in (story.worst, *story.alarms) for name in alarm.channels)),
         given=replay.artifact.given,
         zone=zone if timed else None,
     )

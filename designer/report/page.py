@@ -11,7 +11,7 @@ from designer.design import Design
 from designer.progress import stage
 from designer.recordings import ReadOptions
 from designer.recordings.recording import count
-from designer.replay import Replay, replay
+from designer.replay import Replay, replay, tally, unfamiliar_effect
 from designer.report.delays import delays
 from designer.report.history import history
 from designer.report.incidents import incidents
@@ -70,6 +70,7 @@ def _findings(design: Design, data: Path, options: ReadOptions, zone: tzinfo) ->
         shown = zoom(whole, options)
     except CusumError as error:
         raise CusumError(f"{printable(str(data))}: {error}") from error
+    stories = shown.stories()
     with stage("Drawing the recording"):
         return {
             "replay": shown,
@@ -77,4 +78,7 @@ def _findings(design: Design, data: Path, options: ReadOptions, zone: tzinfo) ->
             "file_name": data.name,
             "history": history(shown, zone),
             "incidents": incidents(whole, shown, zone),
+            "severities": [story.severity for story in stories],
+            "tally": tally(stories),
+            "unfamiliar_effect": unfamiliar_effect(design.artifact),
         }

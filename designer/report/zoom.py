@@ -20,7 +20,7 @@ def unzoomed(options: ReadOptions) -> ReadOptions:
 
 
 def zoom(whole: Replay, options: ReadOptions) -> Replay:
-    """The samples that `options` pick, with both events of each incident that is open at any of them."""
+    """The samples that `options` pick, with all the events of each incident that is open at any of them."""
     if options == unzoomed(options):
         return whole
     recording = select(whole.recording, options, Notes())
@@ -28,11 +28,10 @@ def zoom(whole: Replay, options: ReadOptions) -> Replay:
     place, (first, last) = whole.recording.place, np.flatnonzero(kept)[[0, -1]]
     events = [
         event
-        for raised, cleared in whole.incidents()
-        if place(raised.sample, raised.time) <= last
-        and (cleared is None or place(cleared.sample, cleared.time) >= first)
-        for event in (raised, cleared)
-        if event
+        for story in whole.stories()
+        if place(story.events[0].sample, story.events[0].time) <= last
+        and (story.cleared is None or place(story.cleared.sample, story.cleared.time) >= first)
+        for event in story.events
     ]
     shown = f"{recording.first_row} to {recording.rows[-1]}"
     note = f"Samples {shown} are shown. The detector ran over the whole recording."

@@ -238,7 +238,8 @@ def test_the_report_marks_that_alarm_at_its_time(pump, tmp_path):
     folder, artifact = pump
     result = replay(artifact, folder / "live.csv")
     report(compile_spec(folder / "pump.toml"), tmp_path / "report.html", data=folder / "live.csv")
-    starts = re.findall(r'chart-incident" d="M(\d+)', (tmp_path / "report.html").read_text())
+    band = rf'chart-{result.events[0].severity}" d="M(\d+)'
+    starts = re.findall(band, (tmp_path / "report.html").read_text())
     share = np.interp(result.events[0].time, result.recording.times[[0, -1]], [0, 1000])
     assert int(starts[-1]) == pytest.approx(share, abs=3)
 

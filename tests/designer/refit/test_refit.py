@@ -50,7 +50,7 @@ def test_a_new_operating_point_is_quiet_and_a_fault_still_raises(spec, rows):
 @pytest.mark.parametrize("rows", [300, 2000])
 def test_a_new_range_of_a_given_channel_is_watched(tmp_path, rows):
     result = teach(shared(pump).copy(tmp_path), pump(1, rows, speeds=(58, 64)))
-    assert "can now be judged" in " ".join(result.changes)
+    assert "are no longer unfamiliar" in " ".join(result.changes)
     artifact, again = result.design.artifact, pump(2, 1500, speeds=(59, 63))
     assert events(artifact, again) == events(artifact, pump(3, 1500)) == []
     for table in (again, pump(3, 1500)):

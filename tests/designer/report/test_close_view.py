@@ -20,9 +20,16 @@ def clog(channels=("flow",), rows=101, **more):
 
 
 def test_the_onset_the_alarm_and_the_end_are_marked_where_they_are():
-    marks = {"dashed": "M400 0v1000", "raised": "M500 0v1000", "incident": "M500 0H800V1000H500z"}
+    marks = {"dashed": "M400 0v1000", "raised": "M500 0v1000", "minor": "", "major": "M500 0H800V1000H500z"}
     assert clog(cleared=EPOCH + 60 * 80).strips[0].marks == marks
-    assert clog().strips[0].marks["incident"] == "M500 0H1000V1000H500z"
+    assert clog().strips[0].marks["major"] == "M500 0H1000V1000H500z"
+
+
+def test_each_alarm_is_shaded_by_its_severity():
+    view = clog(alarms=[(EPOCH + 60 * 50, "minor"), (EPOCH + 60 * 70, "major"), (EPOCH + 60 * 90, "minor")])
+    assert view.strips[0].marks["minor"] == "M500 0H700V1000H500zM900 0H1000V1000H900z"
+    assert view.strips[0].marks["major"] == "M700 0H900V1000H700z"
+    assert "minor incident" in view.__html__() and "minor incident" not in clog().__html__()
 
 
 def test_what_moved_comes_first_and_a_cause_keeps_its_place():

@@ -30,7 +30,7 @@ onload = () => {
     title: page.title, text: page.body.innerText, intruders: all("script, img, b").length,
     lines: all("path.chart-line").map((line) => line.getBoundingClientRect().width),
     expected: all("path.chart-expected").map((line) => line.textContent),
-    bands: all("path.chart-incident").map((band) => [band.getBBox().x, band.getBBox().width]),
+    bands: all("path.chart-major").map((band) => [band.getBBox().x, band.getBBox().width]),
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
   });
 };
@@ -138,7 +138,10 @@ def test_the_command_goes_from_a_spec_to_a_page(tmp_path):
         '[normal]\nmean = 0\ncovariance = 1\n[[change]]\nname = "rise"\nmean = { set = "box", lower = 2 }\n'
     )
     arguments = ["report", str(spec), "--data", str(step(tmp_path / "a.csv", ["flow"])), "-o"]
-    assert CliRunner().invoke(main, [*arguments, str(output)]).stdout == f"Wrote {output}, with 1 incident.\n"
+    assert (
+        CliRunner().invoke(main, [*arguments, str(output)]).stdout
+        == f"Wrote {output}, with 1 major incident.\n"
+    )
     assert "one in 7 days" in words(output.read_text(encoding="utf-8"))
     for wrong, remedy in ((["pump.cusum"], ".toml file"), ([str(spec), "--rows", ":9"], "--data")):
         assert remedy in CliRunner().invoke(main, ["report", *wrong, "-o", str(output)]).stderr
