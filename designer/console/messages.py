@@ -14,6 +14,7 @@ from urllib.parse import unquote
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
+from edge_runtime.artifact.model import Severity
 from edge_runtime.ingest.formats import BadPayload, decode
 from edge_runtime.mqtt.topics import MAX_NAME
 
@@ -73,7 +74,25 @@ def epoch(stamp: Any) -> float | None:
         return None
 
 
+def _severity(word: Any) -> Severity:
+    """Older devices send none, and later ones may send a new word. Neither may make an alarm look small."""
+    return "minor" if word == "minor" else "major"
+
+
+def _grades(grades: Any) -> dict[str, int]:
+    """Those that are whole numbers from 1. Any other is left out, which costs no alarm."""
+    pairs = grades.items() if isinstance(grades, dict) else ()
+    return {channel: grade for channel, grade in pairs if type(grade) is int and grade >= 1}
+
+
+def _sentence(current: Any) -> str | None:
+    """The summary in a state's `current`. Its readings are not kept, which bounds the size of a row."""
+    summary = current.get("summary") if isinstance(current, dict) else None
+    return summary if isinstance(summary, str) else None
+
+
 Time = Annotated[float | None, BeforeValidator(epoch)]
+AnySeverity = Annotated[Severity, BeforeValidator(_severity)]
 
 
 class _Message(BaseModel):
@@ -88,7 +107,7 @@ class Reading(_Message):
 
 
 class Event(_Message):
-    """An alarm message. Older devices send no `summary`, `readings` or `superseded`."""
+    """An alarm message. Older devices send no `summary`, `readings`, `superseded`, `severity` or `grades`."""
 
     id: str = Field(min_length=1, max_length=200)
     event: Literal["raised", "cleared"]
@@ -103,6 +122,8 @@ class Event(_Message):
     readings: dict[str, Reading] | None = None
     superseded: bool = False
     reason: str | None = None
+    severity: AnySeverity = "major"
+    grades: Annotated[dict[str, int], BeforeValidator(_grades)] = {}
 
     @property
     def sentence(self) -> str:
@@ -112,12 +133,14 @@ class Event(_Message):
 
 
 class State(_Message):
-    """A stream's retained state."""
+    """A stream's retained state. Its `severity` means something only while it has `detectors` in alarm."""
 
     state: Literal["ok", "alarm", "stale", "paused"]
     artifact: str = ""
     detectors: list[str] = []
     summary: str | None = None
+    severity: AnySeverity = "major"
+    current: Annotated[str | None, BeforeValidator(_sentence)] = None
     nearness: float | None = None
     samples: int = 0
     time: Time = None

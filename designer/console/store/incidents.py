@@ -76,6 +76,7 @@ class Incident:
     def as_json(self) -> dict[str, Any]:
         """As `GET /api/incidents` lists it."""
         return json.loads(self.event) | {
+            "severity": self.raised.severity,
             "cleared": rfc3339(self.cleared),
             "acknowledged": rfc3339(self.acknowledged),
             "note": self.note,
@@ -158,6 +159,8 @@ def _place(time: float | None, now: float) -> float:
 
 def _notify_raised(db: Connection, incident: Incident, now: float) -> None:
     text, earlier = incident.raised.sentence, previous(db, incident)
+    if incident.raised.severity == "minor":
+        text = f"Minor: {text}"
     if earlier and earlier.ending == "superseded":
         text += f"\nThis takes the place of: {earlier.raised.sentence}"
     if outbox.add(db, incident.source, "raised", text, now, incident.number):

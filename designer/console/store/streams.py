@@ -140,12 +140,13 @@ def review(db: Connection, source: Source, now: float) -> None:
     warnings = plain(" ".join(state.warnings))
     if (state.state == "alarm" or state.detectors) and not incidents.open_on(db, source):
         text = state.summary or ", ".join(state.detectors) or "Its device reports an alarm"
+        text = f"Minor: {text}" if state.severity == "minor" else text
         found.append(Concern(source, "alarm", now, plain(f"{text} (the console did not hear it raised)")))
     if state.state == "stale":
         found.append(Concern(source, "silent", now, warnings or "No usable samples are coming."))
     elif state.unfamiliar_since is not None:
         lasted = max((state.time or 0) - state.unfamiliar_since, 0)  # both by the stream's clock
-        text = warnings or "The recording never showed these conditions, so some detectors wait."
+        text = warnings or "The recording never showed these conditions, so small changes may go unseen."
         found.append(Concern(source, "unfamiliar", now - lasted, text))
     elif state.state == "paused":
         # A machine that is switched off has no channel watched, as its user asked. Nor does that mend a dead
@@ -204,6 +205,15 @@ def catch_up(db: Connection, connected: float, now: float) -> None:
 def stream(db: Connection, source: Source) -> Stream | None:
     """One stream."""
     return next(iter(_many(db, "device = ? AND stream = ?", *source)), None)
+
+
+def current(db: Connection, incident: incidents.Incident) -> str | None:
+    """How an open incident stands now, in a sentence, if its stream is being watched and has said so."""
+    known = None if incident.ending else stream(db, incident.source)
+    # States and alarms come by different connections, so the state may be about the alarm before or after.
+    if known and known.state == "alarm" and known.reported.summary == incident.raised.summary:
+        return known.reported.current
+    return None
 
 
 def device(db: Connection, name: str) -> Device | None:

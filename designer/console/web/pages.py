@@ -32,6 +32,7 @@ GLOBALS: dict[str, Any] = {
     "VERSION": __version__,
     "stream_url": _stream_url,
     "muted_until": lambda source: outbox.muted_until(history(), source, time.time()),
+    "current": lambda incident: streams.current(history(), incident),
     "count_open": lambda: incidents.count_open(history())[0],
 }
 

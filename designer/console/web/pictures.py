@@ -29,7 +29,7 @@ def of_incident(incident: Incident, every_channel: bool) -> tuple[CloseView | No
         return None, None
     # An incident that is open counts as ending now, so that a young one is shown whole.
     rows = rows[close_rows(rows.times, onset, raised, min(end, rows.times[-1]))]
-    marks = {"onset": onset, "raised": raised, "cleared": None if end == inf else end}
+    marks = _marks(incident, onset, raised) | {"cleared": None if end == inf else end}
     beginning = _draw(rows, event.channels, _ALL if every_channel else _SOME, **marks)
     if not len(rows.times) or not samples.stretch(db, source, rows.times[-1] + 1e-3, end).batches:
         return beginning, None
@@ -45,7 +45,7 @@ def glimpse(incident: Incident) -> CloseView | None:
     db = console().store.samples.db
     stretch = episodes.with_margins(history(), db, incident)
     rows = samples.to_draw(db, stretch, most_batches=200, most_bytes=2 << 20)
-    return _draw(rows, incident.raised.channels, 1, onset=incident.onset, raised=incident.raised.time)
+    return _draw(rows, incident.raised.channels, 1, **_marks(incident, incident.onset, incident.raised.time))
 
 
 def of_stretch(source: Source, first: float, last: float, moved: Sequence[str]) -> CloseView | None:
@@ -61,9 +61,17 @@ def of_stream(
     """A stream's latest samples, with its open `incident`, or else a mark at the time `since`."""
     db = console().store.samples.db
     rows = samples.to_draw(db, samples.stretch(db, source, samples.earlier(db, source, inf, _LATEST), inf))
-    onset, raised = (incident.onset, incident.raised.time) if incident else (since, None)
-    moved = incident.raised.channels if incident else []
-    return _draw(rows, moved, _ALL if every_channel else 6, onset=onset, raised=raised)
+    most = _ALL if every_channel else 6
+    if incident is None:
+        return _draw(rows, [], most, onset=since, raised=None)
+    return _draw(
+        rows, incident.raised.channels, most, **_marks(incident, incident.onset, incident.raised.time)
+    )
+
+
+def _marks(incident: Incident, onset: float | None, raised: float | None) -> dict[str, Any]:
+    """The keywords of `close_view` that shade an incident in the colour of its severity."""
+    return {"onset": onset, "raised": raised, "alarms": [(raised, incident.raised.severity)]}
 
 
 def _draw(rows: samples.Samples | None, moved: Sequence[str], most: int, **marks: Any) -> CloseView | None:

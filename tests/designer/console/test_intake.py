@@ -135,8 +135,8 @@ _JSON = st.recursive(_VALUES, lambda inner: st.lists(inner) | st.dictionaries(st
 @given(st.data())
 def test_no_value_in_any_field_breaks_a_page(bench, data):
     bench.hear("gw/pump/samples", batch(1, 30))
-    event = raised(id=f"{len(bench.incidents())}")
-    full = state(unwatched=["flow"], unfamiliar_since=None)
+    event = raised(id=f"{len(bench.incidents())}", severity="minor", grades={"flow": 1})
+    full = state(unwatched=["flow"], unfamiliar_since=None, severity=None, current=None)
     for topic, good in [("pump/alarm", event), ("pump/state", full), ("status", online())]:
         bench.hear(
             f"gw/{topic}",

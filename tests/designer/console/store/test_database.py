@@ -25,5 +25,8 @@ def test_a_stored_history_goes_on(make_bench, tmp_path, fixture):
     assert len(bench.page(f"/api/incidents/{raised(10)['id']}/samples.csv").splitlines()) == 41
     assert "concern silent" in bench.page()
     assert "It runs on 1 of 1 device" in bench.page("/lessons/1")
+    assert {incident["severity"] for incident in bench.incidents()} == {"major"}
+    assert all("Major" in bench.page(path) for path in ("/", "/incidents", "/incidents/1"))
+    assert "Minor" not in bench.page("/streams")
     bench.alarms(raised(30), cleared(raised(30), 40))
     assert [incident["ending"] for incident in bench.incidents()] == ["cleared"] * 3

@@ -14,7 +14,7 @@ def outline(bench):
 
 
 def test_an_incident_has_the_fields_of_its_raised_event(bench):
-    event = raised()
+    event = raised(severity="minor", grades={"flow": 1}, follows="an-id")
     bench.alarms(event)
     assert bench.incidents() == [event | {"cleared": None, "acknowledged": None, "note": "", "ending": None}]
 
