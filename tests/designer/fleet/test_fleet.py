@@ -160,6 +160,14 @@ def test_a_machine_gets_its_own_fault_example_and_is_built_again_when_that_chang
     assert ['"clog"' in spec for spec in specs] == [True, False] and all("1.25" in spec for spec in specs)
 
 
+def test_major_reaches_each_spec_and_a_new_size_builds_again(tmp_path):
+    record(tmp_path / "a.csv", 1)
+    for size in ("4.25", "6.5"):
+        result = run(tmp_path, "-o", tmp_path / "out", "--jobs", 1, "--major", f"flow={size}")
+        assert result.stdout.endswith("1 machine: 1 built.\n")
+        assert f"major = {size}" in (tmp_path / "out" / "a.toml").read_text()
+
+
 def test_a_worker_of_another_version_refuses():
     job = Job("pump", Attachment("pump.csv", b""), {}, Settings({}, ReadOptions(), version="0.0.1"))
     assert "Install 0.0.1" in build(job).error
