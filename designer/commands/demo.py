@@ -17,7 +17,7 @@ from designer.demo.walkthrough import walkthrough
 @click.option("--embedded-broker", is_flag=True, help="Use amqtt, even if Mosquitto is installed.")
 @click.option("--console", is_flag=True, help="Stay up, with a few simulated machines in the console.")
 def command(output: Path, console: bool, embedded_broker: bool) -> None:
-    """Take a simulated pump from a recording to an alarm over MQTT, and leave a report."""
+    """Take a simulated pump from a recording to its alarms over MQTT, and leave a report."""
     with stopping_as_on_ctrl_c():
         if not console:
             return walkthrough(output, click.echo, embedded_broker)

@@ -14,28 +14,28 @@ from designer.demo.processes import HOST, Child
 
 DEVICE = "demo"
 
-Heard = tuple[str, dict[str, Any]]  # a topic and its payload
+Heard = dict[str, Any]  # a payload
 
 
 @dataclass(frozen=True)
 class Client:
-    """A connection, and the latest payload that it has heard on each topic for each kind of event."""
+    """A connection, and what it has heard by topic and id: every event, and the latest status."""
 
     connection: paho.Client
-    heard: dict[tuple[str, object], dict[str, Any]] = field(default_factory=dict)
+    heard: dict[tuple[str, object], Heard] = field(default_factory=dict)
 
     def publish(self, topic: str, message: Message) -> None:
         """Send one sample."""
         self.connection.publish(topic, json.dumps(message), qos=1)
 
-    def wait_for(self, service: Child, key: str, value: str) -> Heard:
-        """A message in which `key` has `value`. Raises CusumError if the service ends or takes too long."""
+    def events(self) -> list[Heard]:
+        """Those so far, in the order in which they came."""
+        return [payload for payload in self.heard.copy().values() if "event" in payload]
 
-        def matches() -> list[Heard]:
-            return [(topic, data) for (topic, _), data in self.heard.copy().items() if data.get(key) == value]
-
-        service.wait_until(matches, f'publish the {key} "{value}"')
-        return matches()[0]
+    def wait_online(self, service: Child) -> None:
+        """Raises CusumError if the service ends or takes too long."""
+        status = f"cusum/{DEVICE}/status", None
+        service.wait_until(lambda: self.heard.get(status, {}).get("status") == "online", "come online")
 
 
 @contextmanager
@@ -45,7 +45,7 @@ def connected(port: int) -> Iterator[Client]:
 
     def hear(_connection: paho.Client, _: object, message: paho.MQTTMessage) -> None:
         payload = json.loads(message.payload)
-        client.heard[message.topic, payload.get("event")] = payload
+        client.heard[message.topic, payload.get("id")] = payload
 
     client.connection.on_message = hear
     client.connection.connect(HOST, port)

@@ -53,7 +53,7 @@ def console_demo(folder: Path, say: Callable[[str], None], embedded_broker: bool
         command += ["--listen", f"{HOST}:{page}", "--data-dir", scratch / "console"]
         command += ["--specs", specs, "--key", scratch / "key"]
         console = stack.enter_context(running("The console", command, folder / "console.log"))
-        client.wait_for(service, "status", "online")
+        client.wait_online(service)
         console.wait_until(lambda: listens(page), "start")
 
         start = round(time.time()) - PAST * PERIOD

@@ -40,16 +40,18 @@ class Kind:
 
 
 def plant() -> list[Kind]:
-    """Three pumps, a fridge and a fan."""
+    """Four pumps, a fridge and a fan."""
     rows = np.arange(_DAY)
-    clogged = np.flatnonzero((rows > 600) & ((rows - PAST + 120) % 720 < 240))
+    clogged = np.flatnonzero((rows - PAST + 120) % _REPEAT < 240)
     dead = pump.simulate(_DAY, 4)
     dead[PAST - 400 :, pump.CHANNELS.index("pressure")] = np.nan
     overspeed = 20 * np.clip((rows - PAST + 700) / 60, 0, 1)
+    worn = np.where(rows >= PAST - 900, 0.04, 0.0)
     pumps = (
         Machine("p1", "follows its load, and clogs now and then", pump.simulate(_DAY, 2, clogged)),
         Machine("p2", "runs faster than the recording ever showed", pump.simulate(_DAY, 3, faster=overspeed)),
         Machine("p3", "has a dead pressure sensor", dead),
+        Machine("p4", "is a little worn, which is minor", pump.simulate(_DAY, 9, worn=worn)),
     )
     stuck = (rows - PAST + 600) % _REPEAT < 200
     fridge = Machine("kitchen", "cycles, and at times its compressor does not stop", _fridge(stuck, 6))

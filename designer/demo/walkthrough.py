@@ -9,6 +9,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
+
 from designer.compile import compile_spec
 from designer.demo import pump
 from designer.demo.client import DEVICE, Client, Heard, connected
@@ -25,8 +27,11 @@ Say = Callable[[str], None]
 
 _START = 1772359200.0  # a fixed time, so that every run writes the same files
 _HEALTHY = 17280  # samples in a day
-_LIVE = 720
-_CLOGGED = range(380, 500)
+_LIVE = 2880  # samples in four hours
+_WEARING = range(720, 2160)  # the rows in which the wear grows; the repair comes after them
+_WORST = 0.2  # the share of the flow that is lost by then
+_WEAR = np.zeros(_LIVE)
+_WEAR[_WEARING] = np.linspace(0, _WORST, len(_WEARING))
 _PAUSE = 0.002  # seconds between messages
 
 
@@ -35,11 +40,11 @@ def walkthrough(folder: Path, say: Say, embedded_broker: bool = False) -> None:
     make_folder(folder)
     say(f"The files of each step are left in {folder}{os.sep}.\n")
     design = _design(folder, say)
-    values = pump.simulate(_LIVE, 2, _CLOGGED)
+    values = pump.simulate(_LIVE, 2, worn=_WEAR)
     live = messages(pump.CHANNELS, values, _START + pump.PERIOD * _HEALTHY, pump.PERIOD)
     _watch(folder, live, say, embedded_broker)
     write_recording(folder / "live.csv", live)
-    say("\n6. Report on that hour.\n   $ cusum-design report pump.toml --data live.csv -o report.html")
+    say("\n6. Report on those hours.\n   $ cusum-design report pump.toml --data live.csv -o report.html")
     report(design, folder / "report.html", data=folder / "live.csv")
     say(f"\nThe service and the broker have stopped. Open {folder / 'report.html'} in a browser.")
     say("For alarms to click on, run: cusum-design demo --console")
@@ -51,7 +56,7 @@ def _design(folder: Path, say: Say) -> Design:
     say(f"1. Record a day of a healthy, simulated pump: {', '.join(pump.CHANNELS)}.")
     say(f"   It follows its load, so a flow of {flow.min():.0f} can be as normal as one of {flow.max():.0f}.")
     write_recording(folder / "healthy.csv", messages(pump.CHANNELS, healthy, _START, pump.PERIOD))
-    say("\n2. Learn what is normal at each speed, for at most one false alarm in 30 days.")
+    say("\n2. Learn what is normal at each speed. The aim is at most one major false alarm in 30 days.")
     say("   $ cusum-design fit healthy.csv --given speed --every 30d -o pump.toml")
     for note in fit([folder / "healthy.csv"], folder / "pump.toml", given=["speed"], every="30d").notes:
         say(_indented(note))
@@ -64,8 +69,9 @@ def _design(folder: Path, say: Say) -> Design:
     return design
 
 
-def _indented(text: str) -> str:
-    return textwrap.fill(text, 100, initial_indent="   ", subsequent_indent="   ", break_on_hyphens=False)
+def _indented(text: str, spaces: int = 3) -> str:
+    indent = " " * spaces
+    return textwrap.fill(text, 100, initial_indent=indent, subsequent_indent=indent, break_on_hyphens=False)
 
 
 def _watch(folder: Path, live: list[Message], say: Say, embedded_broker: bool) -> None:
@@ -80,32 +86,59 @@ def _watch(folder: Path, live: list[Message], say: Say, embedded_broker: bool) -
         command += ["--broker", url, "--topic", "plant/+/pump", "--device", DEVICE]
         command += ["--state-dir", scratch / "state"]
         service = stack.enter_context(running("The service", command, folder / "service.log"))
-        client.wait_for(service, "status", "online")
+        client.wait_online(service)
         _play(live, client, service, say)
 
 
 def _play(live: list[Message], client: Client, service: Child, say: Say) -> None:
+    told = 0
+
+    def tell_news() -> None:
+        nonlocal told
+        for event in client.events()[told:]:
+            told += 1
+            if not event.get("superseded"):  # the alarm that follows it says all
+                say(_describe(event))
+
     def publish(samples: list[Message]) -> None:
         for message in samples:
             client.publish("plant/p1/pump", message)
             time.sleep(_PAUSE)
+            tell_news()
 
-    say("\n5. Publish an hour of the pump to plant/p1/pump, sped up.")
-    publish(live[: _CLOGGED.start])
-    for event, cause, first, last in (
-        ("raised", "the outlet clogs, and 15% of the flow is lost", _CLOGGED.start, _CLOGGED.stop),
-        ("cleared", "the outlet is free again", _CLOGGED.stop, _LIVE),
-    ):
-        say(f"   Sample {first + 1}: {cause}.")
-        publish(live[first:last])
-        say(_describe(client.wait_for(service, "event", event), first))
+    def await_event(wanted: Callable[[Heard], bool], what: str) -> None:
+        service.wait_until(lambda: any(map(wanted, client.events())), what)
+        tell_news()
+
+    hours, wearing = (describe_duration(rows * pump.PERIOD) for rows in (_LIVE, len(_WEARING)))
+    say(f"\n5. Publish {hours} of the pump to plant/p1/pump, sped up.")
+    say(f"   Its alarms come on cusum/{DEVICE}/pump:p1/alarm.")
+    publish(live[: _WEARING.start])
+    cost = f"In {wearing} it will cost {_WORST:.0%} of the flow"
+    say(f"   Sample {_WEARING.start + 1}: a ring begins to wear. {cost}.")
+    publish(live[_WEARING.start : _WEARING.stop])
+    await_event(lambda event: event["severity"] == "major", "raise a major alarm")
+    say(f"   Sample {_WEARING.stop + 1}: the ring is replaced.")
+    publish(live[_WEARING.stop :])
+    await_event(lambda event: event["sample"] > _WEARING.stop and _is_end(event), "clear the alarm")
 
 
-def _describe(heard: Heard, before: int) -> str:
-    """`before` counts the samples before the cause of the event."""
-    topic, event = heard
-    delay = event["sample"] - before
-    when = f"{describe_duration(delay * pump.PERIOD)} later in pump time" if delay > 0 else "too early"
-    if event["event"] == "cleared":
-        return f"   Sample {event['sample']}: all clear, {when}."
-    return f"   Sample {event['sample']}: ALARM on {topic}, {when}:\n\n       {event['summary']}\n"
+def _is_end(event: Heard) -> bool:
+    return event["event"] == "cleared" and not event.get("superseded")
+
+
+def _describe(event: Heard) -> str:
+    """An event, beside what the simulation really did at its sample."""
+    sample = event["sample"]
+    if sample > _WEARING.stop:
+        when = f"{describe_duration((sample - _WEARING.stop) * pump.PERIOD)} after the repair"
+    elif sample > _WEARING.start:
+        lasted = describe_duration((sample - _WEARING.start) * pump.PERIOD)
+        when = f"after {lasted} of wear, with {_WEAR[sample - 1]:.1%} of the flow lost"
+    else:
+        when = "before any wear"
+    if _is_end(event):
+        return f"   Sample {sample}: all clear, {when}."
+    advice = "Look now" if event["severity"] == "major" else "Look when convenient"
+    heading = f"   Sample {sample}: {event['severity'].upper()} ALARM, {when}. {advice}:"
+    return f"{heading}\n\n{_indented(event['summary'], 7)}\n"

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
 
+import pandas as pd
 import psutil
 import pytest
 
@@ -38,7 +39,7 @@ class Demo(subprocess.Popen):
 
 
 @pytest.mark.parametrize("broker_name", ["Mosquitto", "amqtt"])
-def test_the_alarm_arrives_and_a_report_is_left(tmp_path, broker_name):
+def test_a_wear_is_minor_then_major_and_a_report_is_left(tmp_path, broker_name):
     if broker_name == "Mosquitto" and not MOSQUITTO:
         pytest.skip("needs the mosquitto package")
     with Demo(tmp_path, *["--embedded-broker"] * (broker_name == "amqtt")) as demo:
@@ -47,12 +48,21 @@ def test_the_alarm_arrives_and_a_report_is_left(tmp_path, broker_name):
         output, errors = demo.stdout.read(), demo.stderr.read()
         assert (demo.wait(), errors, addresses) == (0, "", {"127.0.0.1"})
     assert not any(child.is_running() for child in demo.children)
-    assert "ALARM on cusum/demo/pump:p1/alarm" in output
-    raised, cleared = map(int, re.findall(r"Sample (\d+): (?:ALARM|all clear)", output))
-    assert 380 < raised <= 390 and cleared > 500
-    assert re.search(r"flow is [\d.]+, where [\d.]+ is expected at speed", output)
+    said = re.findall(r"Sample (\d+): (MINOR|MAJOR|all clear)", output)
+    assert [word for _, word in said] == ["MINOR", "MAJOR", "all clear"]
+    minor, major, cleared = (int(sample) for sample, _ in said)
+    assert 720 < minor < major <= 2160 < cleared < 2300
     page = (tmp_path / "cusum-demo" / "report.html").read_text(encoding="utf-8")
-    assert "1 incident" in page and f"came at sample {raised}." in page
+    assert "1 major incident" in page and f"came at sample {minor}." in page
+
+    # The numbers are those of the simulated pump, whose flow is 1.1 times its speed while it is new.
+    live = pd.read_csv(tmp_path / "cusum-demo" / "live.csv")
+    lost = 100 * (1 - live.flow / (1.1 * live.speed)).rolling(41, center=True).mean()
+    shares = map(float, re.findall(r"with ([\d.]+)% of the flow lost", output))
+    assert list(shares) == pytest.approx([lost[minor - 1], lost[major - 1]], abs=0.6)
+    sentence = re.findall(r"flow is ([\d.]+), where ([\d.]+) is expected at speed ([\d.]+)", output)[-1]
+    row = live.iloc[major - 1]
+    assert list(map(float, sentence)) == pytest.approx([row.flow, 1.1 * row.speed, row.speed], abs=0.15)
 
 
 @pytest.mark.parametrize("how", ["Ctrl-C", "the service dies"])
@@ -87,7 +97,8 @@ def test_the_console_stays_up_with_machines_to_click_on_and_stops_cleanly(tmp_pa
         def incidents():
             return {incident["stream"]: incident for incident in json.loads(get("api/incidents"))}
 
-        wait_for(lambda: set(incidents()) == {"pump:p1", "fridge:kitchen", "fan:roof"}, "the incidents")
+        wait_for(lambda: set(incidents()) == {"pump:p1", "pump:p4", "fridge:kitchen", "fan:roof"}, incidents)
+        assert incidents()["pump:p4"]["severity"] == "minor"
         wait_for(lambda: "No value comes" in get(""), "the dead sensor")
         fan = incidents()["fan:roof"]
         wait_for(lambda: get(f"api/incidents/{fan['id']}/samples.csv").count("\n") > 500, "the fan's samples")
