@@ -30,6 +30,7 @@ def test_an_incident_that_turns_major_shows_its_grades_and_what_it_was(bench):
     page = bench.page("/incidents/2")
     assert ">Grade<" in page and '<td class="number">3</td>' in page
     assert 'It took the place of <span class="tag minor">' in page
+    assert "went on as the next" in page and "lasted" not in page
     assert [(i["severity"], i["grades"]) for i in bench.incidents()] == [
         ("major", {"flow": 3}),
         ("minor", {"flow": 1}),
