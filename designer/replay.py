@@ -1,7 +1,7 @@
 """An artifact run over a recording, by the code that runs on the device."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -72,12 +72,17 @@ class Replay:
 
     def stories(self) -> list[Story]:
         """As `incidents`, but an alarm and those that superseded it count as one."""
-        groups: list[list[Event]] = []
-        for event in self.events:
-            if event.event == "raised" and not (groups and groups[-1][-1].superseded):
-                groups.append([])
-            groups[-1].append(event)
-        return [Story(tuple(events)) for events in groups]
+        return stories_of(self.events)
+
+
+def stories_of(events: Iterable[Event]) -> list[Story]:
+    """The events of one stream, by incident."""
+    groups: list[list[Event]] = []
+    for event in events:
+        if event.event == "raised" and not (groups and groups[-1][-1].superseded):
+            groups.append([])
+        groups[-1].append(event)
+    return [Story(tuple(group)) for group in groups]
 
 
 def tally(stories: Sequence[Story], noun: str = "incident") -> str:

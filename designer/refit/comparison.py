@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from designer.design import Design, span
 from designer.recordings.recording import count, quote, quote_all
+from designer.replay import Story, stories_of
 from designer.spec.learnt import Segment
 from edge_runtime import Artifact, Event, Monitor
 from edge_runtime.times import rfc3339
@@ -14,9 +15,9 @@ _MOST_LISTED = 5
 
 def now_quiet(old: Artifact, new: Artifact, added: Sequence[Segment]) -> Iterator[str]:
     for segment in added:
-        (before, unfamiliar), (after, still) = _alarms(old, segment), _alarms(new, segment)
-        left = {event.change for event in after}
-        if quiet := [event for event in before if event.change not in left]:
+        (before, unfamiliar), (after, still) = _incidents(old, segment), _incidents(new, segment)
+        left = {alarm.change for story in after for alarm in story.alarms}
+        if quiet := [story.worst for story in before if story.worst.change not in left]:
             verb = "is" if len(quiet) == 1 else "are"
             yield (
                 f"In {segment.name}, {count(len(quiet), 'alarm')} {verb} now quiet: "
@@ -33,7 +34,7 @@ def now_quiet(old: Artifact, new: Artifact, added: Sequence[Segment]) -> Iterato
 
 def still_raised(new: Artifact, added: Sequence[Segment]) -> Iterator[str]:
     for segment in added:
-        if after := _alarms(new, segment)[0]:
+        if after := [story.worst for story in _incidents(new, segment)[0]]:
             yield (
                 f"{segment.name} still raises {_listed(after, segment)}. If a limit in the spec "
                 "(allowed, longest_run, "
@@ -65,8 +66,10 @@ def found_later(old: Design, new: Design) -> Iterator[str]:
 
 def now_named(new: Artifact, examples: Mapping[str, Segment]) -> Iterator[str]:
     for name, segment in examples.items():
-        if after := _alarms(new, segment)[0]:
-            yield f"The example of {quote(name)} raises {_listed(after[:1], segment)}."
+        if after := _incidents(new, segment)[0]:
+            # A minor alarm may come first, before there is evidence enough to name the fault.
+            alarm = next((alarm for alarm in after[0].alarms if alarm.change == name), after[0].worst)
+            yield f"The example of {quote(name)} raises {_listed([alarm], segment)}."
 
 
 def unseen(
@@ -76,7 +79,7 @@ def unseen(
     lost = [
         name
         for name, segment in examples.items()
-        if (name in taught or _alarms(old, segment)[0]) and not _alarms(new, segment)[0]
+        if (name in taught or _incidents(old, segment)[0]) and not _incidents(new, segment)[0]
     ]
     if lost:
         yield (
@@ -86,10 +89,10 @@ def unseen(
         )
 
 
-def _alarms(artifact: Artifact, segment: Segment) -> tuple[list[Event], int]:
-    """The `raised` events, and how many samples were unfamiliar."""
+def _incidents(artifact: Artifact, segment: Segment) -> tuple[list[Story], int]:
+    """The incidents, and how many samples were unfamiliar."""
     events, trace = Monitor(artifact).follow(segment.values, segment.times)
-    return [event for event in events if event.event == "raised"], int(trace.unfamiliar.sum())
+    return stories_of(events), int(trace.unfamiliar.sum())
 
 
 def _listed(events: list[Event], segment: Segment) -> str:

@@ -95,14 +95,18 @@ def test_the_console_stays_up_with_machines_to_click_on_and_stops_cleanly(tmp_pa
                 return answer.read().decode()
 
         def incidents():
-            return {incident["stream"]: incident for incident in json.loads(get("api/incidents"))}
+            """The latest of each stream."""
+            return {incident["stream"]: incident for incident in json.loads(get("api/incidents"))[::-1]}
 
         wait_for(lambda: set(incidents()) == {"pump:p1", "pump:p4", "fridge:kitchen", "fan:roof"}, incidents)
         assert incidents()["pump:p4"]["severity"] == "minor"
         wait_for(lambda: "No value comes" in get(""), "the dead sensor")
-        fan = incidents()["fan:roof"]
-        wait_for(lambda: get(f"api/incidents/{fan['id']}/samples.csv").count("\n") > 500, "the fan's samples")
-        assert fan["cleared"] is None
+
+        def samples_of_the_fan():
+            return get(f"api/incidents/{incidents()['fan:roof']['id']}/samples.csv").count("\n")
+
+        wait_for(lambda: samples_of_the_fan() > 500, "the fan's samples")
+        assert incidents()["fan:roof"]["cleared"] is None
         key = next(Path(word) for child in demo.children for word in child.cmdline() if word.endswith("/key"))
         os.killpg(demo.pid, signal.SIGINT)
         assert (demo.wait(30), demo.stderr.read()) == (0, "")
