@@ -60,7 +60,7 @@ def fridge(seed, rows=6000, on=None):
 
 
 def plant(seed, rows=4000):
-    """All that format 2 holds: a cause, a switch, a relation, error codes, an angle and two conditions."""
+    """A bit of everything: a cause, a switch, a relation, error codes, an angle and two conditions."""
     rng, table = np.random.default_rng([seed, 1]), pump(seed, rows)[["speed", "flow", "bearing"]]
     noise, index = rng.normal(size=(4, rows)), np.arange(rows)
     load = 6 * lagged(noise[3] * (index > 0), 20)
@@ -102,6 +102,12 @@ def follow(artifact, table):
 
 def events(artifact, table):
     return follow(artifact, table)[1]
+
+
+def outline(found):
+    """The first raise and the real end of each incident, without the news in between."""
+    follows = [False, *(event.superseded for event in found)]
+    return [event for event, news in zip(found, follows, strict=False) if not (event.superseded or news)]
 
 
 @dataclass(frozen=True)

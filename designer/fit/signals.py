@@ -65,12 +65,16 @@ def _allowances(
     # A regression has errors of its own, and so has a relation.
     error = tuning.relation_error if signal.partners and learnt.model.given else tuning.model_error
     season = tuning.season * 86_400 / (period * learnt.samples) if period else np.inf
+    # Beyond the plain limits every reading is major, so a channel that hardly moves gets no more room.
+    room = min(
+        tuning.major_reading * abs(channel.usual), tuning.plain_limit * (channel.highest - channel.lowest)
+    )
     return Allowances(
         arl,
         max(series.least_noise, 1e-6),
         error * channel.spread / series.unit * bool(signal.partners or signal.causes),
         s not in [switch.channel for switch in learnt.machine.switches],
-        (tuning.major_spread * channel.spread + tuning.major_reading * abs(channel.usual)) / series.unit,
+        (tuning.major_spread * channel.spread + room) / series.unit,
         tuning.major_relation if signal.partners else 1.0,
         min(season, tuning.season_recordings),
     )

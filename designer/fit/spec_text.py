@@ -55,7 +55,10 @@ def _lines(
     for name, watch in table["watch"].items():
         yield f"{_pair(name, watch)}  # {printable(remarks[name])}"
     for change in table.get("change", []):
-        yield from ("", "# From an example: how far channels moved, and how many times as noisy they were.")
+        yield from (
+            "",
+            "# From an example: how far channels moved, or by what factor their noise or cycles changed.",
+        )
         yield from ("[[change]]", *(_pair(key, value) for key, value in change.items()))
     yield from _table(
         "hold", table, "These send only when they change, so a reading stands in for this long."

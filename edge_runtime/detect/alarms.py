@@ -93,7 +93,7 @@ def resting(wiring: Wiring, alarms: Alarms, series: Series | None) -> Flags:
 
 
 def leaving_with(evidence: Evidence, alarms: Alarms, ended: set[int]) -> set[int]:
-    """The lower alarms that are on their way out, in a channel whose higher shift has `ended`.
+    """The lower alarms that are on their way out, in a channel whose higher, fast alarm has `ended`.
 
     They clear slowly, so as not to flap near their limit. But a level that returns from far off is back.
     """
@@ -101,7 +101,7 @@ def leaving_with(evidence: Evidence, alarms: Alarms, ended: set[int]) -> set[int
     back = {
         (alarms[k].channels[0], wiring.grades[k])
         for k in ended
-        if wiring.lasting[k] and wiring.policy.by_channel
+        if wiring.lasting[k] and wiring.blocks[k] == 1 and wiring.policy.by_channel
     }
     leaving = (evidence.statistics.shares() > 0) | wiring.of_errors
     return {

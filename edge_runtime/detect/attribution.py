@@ -45,7 +45,8 @@ def alarm_of(evidence: Evidence, lead: int, crossings: Crossings, near: float = 
     if not (wiring.policy.by_channel and signal):
         channels = _moved(evidence, involved[:1] if wiring.policy.by_channel else involved, signals)
     else:
-        channels = [_culprit(evidence, signal, signals) if signal.partners else signal.channel]
+        in_doubt = signal.partners and lead not in wiring.known_faults
+        channels = [_culprit(evidence, signal, signals) if in_doubt else signal.channel]
     fault = _matching_fault(evidence, channels, signals)
     named = fault if fault is not None else _most_telling(evidence, involved, crossed, channels)
     name, fault = wiring.detectors[named].name, named if named in wiring.known_faults else None

@@ -65,7 +65,7 @@ def patient(candidate: Candidate, samples: float) -> Candidate:
     return replace(candidate, clear_time=max(candidate.clear_time, samples / candidate.block))
 
 
-def for_whole_steps(candidate: Candidate, learnt: Learnt, series: int, steps: float = 8) -> Candidate:
+def for_whole_steps(candidate: Candidate, learnt: Learnt, series: int, steps: float = 32) -> Candidate:
     """A mean that is a tenth of the readings' least step shows in only one of ten, as with rare counts.
 
     So the alarm waits for as long as it would take to see that many `steps`.

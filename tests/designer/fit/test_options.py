@@ -54,6 +54,12 @@ def test_the_smallest_change_sets_what_is_found(tmp_path):
     assert 1000 < events(keen, changed(pump(1), 0, FAULT, 0.25))[0].sample < 1500
 
 
+@pytest.mark.parametrize(("major", "by", "severity"), [(6, 3, "minor"), (6, 9, "major"), (0.6, 0.9, "major")])
+def test_the_user_moves_the_line_between_minor_and_major(tmp_path, major, by, severity):
+    found = events(fitted(tmp_path, pump(0), major={"flow": major}), changed(pump(1), 0, FAULT, by))
+    assert found[-1].severity == severity
+
+
 def test_an_alarm_is_named_for_the_example_that_it_resembles(tmp_path):
     def faults(seed):
         X, noise = pump(seed, 2000), np.random.default_rng(seed + 99).normal(0, 2, 600)
@@ -67,7 +73,9 @@ def test_an_alarm_is_named_for_the_example_that_it_resembles(tmp_path):
 
     examples = {name: write(tmp_path / f"{name}.csv", faults(1)[name]) for name in ("clog", "leak", "air")}
     artifact = fitted(tmp_path, pump(0), faults=examples)
-    found = [(name, events(artifact, X)[0]) for seed in range(2, 22) for name, X in faults(seed).items()]
+    runs = [(name, events(artifact, X)) for seed in range(2, 22) for name, X in faults(seed).items()]
+    assert all(event.severity == "minor" for _, each in runs for event in each if event.sample <= 1000)
+    found = [(name, next(event for event in each if event.sample > 1000)) for name, each in runs]
     assert all(1000 < raised.sample < 1040 for _, raised in found)
     assert sum(raised.change == name for name, raised in found) >= 95
     assert events(artifact, pump(3)) == []

@@ -13,6 +13,7 @@ from tests.plants import (
     follow,
     fridge,
     moved,
+    outline,
     plant,
     pump,
     shared,
@@ -46,12 +47,11 @@ def test_a_change_far_within_the_range_of_a_line_a_curve_or_a_lag_is_one_inciden
     assert "speed" in raised.summary
 
 
-def test_unfamiliar_conditions_are_said_and_raise_nothing(tmp_path):
+def test_unfamiliar_conditions_are_said_and_raise_nothing_but_a_large_change(tmp_path):
     artifact, fast = shared(pump).artifact, pump(2, 300, speeds=(65, 70))
     monitor, found = follow(artifact, pd.concat([pump(1, 500), fast]))
-    assert (found, monitor.state) == ([], "paused")
-    causes = {name: cause.kind for name, cause in monitor.unwatched().items()}
-    assert causes == dict.fromkeys(["flow", "power", "bearing"], "unfamiliar")
+    assert (found, monitor.state, monitor.unfamiliar, monitor.unwatched()) == ([], "ok", True, {})
+    assert events(artifact, moved(pd.concat([pump(1, 500), fast]), 700, flow=120))[0].severity == "major"
     result = replay(artifact, write(tmp_path / "fast.csv", pd.concat([pump(1, 500), fast])))
     assert result.unfamiliar[500:].all() and result.unfamiliar[:500].mean() < 0.05
     assert "conditions are unfamiliar" in " ".join(result.notes)
@@ -60,9 +60,9 @@ def test_unfamiliar_conditions_are_said_and_raise_nothing(tmp_path):
 def test_a_dead_given_channel_is_named_as_the_cause():
     monitor = follow(shared(pump).artifact, pump(1, 400))[0]
     assert (monitor.state, monitor.unwatched(), monitor.watched) == ("ok", {}, ("flow", "power", "bearing"))
-    assert {(cause.kind, cause.channel) for cause in monitor.unwatched(["speed"]).values()} == {
-        ("dead", "speed")
-    }
+    assert monitor.unwatched(["speed"]) == {}  # their plain limits still hold
+    causes = {name: (cause.kind, cause.channel) for name, cause in monitor.coarse(["speed"]).items()}
+    assert causes == dict.fromkeys(monitor.watched, ("dead", "speed"))
 
 
 def test_a_relation_is_learnt_without_a_given_channel():
@@ -87,7 +87,7 @@ def test_a_ramp_does_not_flap(seed):
     ("by", "channel"), [({"flow": -5}, "flow"), ({"temp": 8}, "temp")], ids=["other", "worse"]
 )
 def test_a_new_cause_supersedes_the_incident_also_across_a_restart(by, channel):
-    artifact, table = shared(steady).artifact, moved(moved(steady(1, 1200), 200, temp=0.6), 900, **by)
+    artifact, table = shared(steady).artifact, moved(moved(steady(1, 1200), 200, temp=0.45), 900, **by)
     _, cleared, raised = events(artifact, table)
     assert cleared.superseded and raised.sample == cleared.sample + 1
     assert channel in raised.channels and 900 < raised.sample < 1000
@@ -139,7 +139,7 @@ def test_a_constant_channel_raises_when_it_changes():
     artifact = fitted(steady(0)[["temp"]].assign(leak=0.0, standby=0.0, setpoint=21.5)).artifact
     table = steady(1, 300).assign(leak=0.0, standby=0.0, setpoint=21.5)
     for name, by in {"leak": 1, "standby": 7.3, "setpoint": -4}.items():
-        raised, cleared = events(artifact, moved(table, 100, 200, **{name: by}))
+        raised, cleared = outline(events(artifact, moved(table, 100, 200, **{name: by})))
         assert raised.channels == [name] and 100 < raised.sample < 120 and cleared.sample > 200
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from designer.fit.channels import error_codes, full_turn
-from tests.plants import duty, events, fitted, follow, moved, shared, steady, times
+from tests.plants import duty, events, fitted, follow, moved, outline, shared, steady, times
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -58,7 +58,7 @@ def test_an_angle_wraps(usual, low, turn, options):
     result = fitted(wind(0, np.zeros(2000)), **options)
     assert "taken for an angle" in result.notes
     for by, change in [(90, "wind rise"), (-90, "wind fall"), (180, "wind")]:
-        (raised,) = events(result.artifact, wind(1, by * (np.arange(900) >= 600)))
+        (raised,) = outline(events(result.artifact, wind(1, by * (np.arange(900) >= 600))))
         assert raised.change.startswith(change) and 600 < raised.sample < 610
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from designer.compile import compile_spec
 from edge_runtime import CusumError
-from tests.plants import events, fitted, moved, pump, shared, steady
+from tests.plants import duty, events, fitted, fridge, moved, plant, pump, shared, steady
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 PATIENCE = 400  # samples; a fault that is not found counts as found then
@@ -64,6 +64,54 @@ def test_an_example_is_read_against_what_the_causes_explain():
     assert events(result.artifact, moved(pump(2, 600), 400, flow=4))[0].change == "flow rise"
 
 
+def cycling(lead_in, fault):
+    """A fridge that is healthy for a while, and whose switch then does as `fault` says."""
+
+    def run(seed):
+        rng = np.random.default_rng(seed)
+        return fridge(seed, on=np.append(np.trim_zeros(duty(rng, lead_in), "b"), fault(rng)))
+
+    return run
+
+
+def exchanger(seed, rows=4000):
+    return plant(seed, rows)[["inlet", "outlet"]]
+
+
+def frozen(seed):
+    table = steady(seed, 900)
+    table.loc[600:, "flow"] = table.flow[600]
+    return table
+
+
+def noisy(seed):
+    return moved(steady(seed, 900), 600, flow=np.random.default_rng(seed).normal(0, 2, 300))
+
+
+KINDS = {
+    "shift": (steady, lambda seed: moved(steady(seed, 900), 600, flow=-2)),
+    "noise": (steady, noisy),
+    "frozen": (steady, frozen),
+    "relation": (exchanger, lambda seed: moved(exchanger(seed, 1200), 600, outlet=0.7)),
+    "never stops": (fridge, cycling(600, lambda rng: np.ones(300))),
+    "never starts": (fridge, cycling(600, lambda rng: np.zeros(400))),
+    "longer runs": (fridge, cycling(600, lambda rng: duty(rng, 1500, run=36))),
+    "shorter rests": (fridge, cycling(600, lambda rng: duty(rng, 900, rest=15))),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_fault_of_any_kind_is_taught_once_and_named_the_next_time(kind):
+    machine, fault = KINDS[kind]
+    artifact = fitted(machine(0), {"mine": fault(1)}).artifact
+    for seed in (2, 3, 4):
+        found = events(artifact, fault(seed))
+        named = next(event for event in found if event.severity == "major")
+        # A general detector may be a little sooner, with a minor alarm.
+        assert named.change == "mine" and 560 < found[0].sample <= named.sample <= found[0].sample + 8
+    assert events(artifact, machine(5)) == []
+
+
 def with_change(folder, text):
     spec = shared(steady).copy(folder)
     spec.write_text(f'{spec.read_text()}\n[[change]]\nname = "mine"\n{text}\n')
@@ -88,12 +136,20 @@ def test_a_change_written_by_hand_is_found_by_its_name(tmp_path, text, fault):
     assert raised.change == "mine" and raised.sample > 2000
 
 
+def test_a_change_may_be_minor(tmp_path):
+    artifact = with_change(tmp_path, 'shift = { temp = 0.3 }\nseverity = "minor"')
+    (raised,) = events(artifact, moved(steady(1, 400), 200, temp=0.3))
+    assert (raised.change, raised.severity) == ("mine", "minor")
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
         ("shift = { flwo = 1 }", "not a channel"),
         ("shift = { flow = 0 }", "changes nothing"),
         ('correlation = "other"', "no example"),
+        ("runs = { flow = 2 }", "not watched"),
+        ("relation = { flow = 2 }", "no relation"),
         ("mean = { set = 'box', lower = { temp = 19 } }", "overlaps"),
     ],
 )
