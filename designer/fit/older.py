@@ -18,7 +18,16 @@ from designer.spec.learnt_file import read_correlations, read_model, read_segmen
 from designer.tuning import Tuning
 
 # Those versions allowed less for errors, for wander and for a long run. A spec keeps that sensitivity.
-_AS_BEFORE = Tuning(tightest=0.03, relation_error=0.15, margin=1.3, cycle_wander=0.15, rougher=2, overdue=1.5)
+_AS_BEFORE = Tuning(
+    well_known=50,
+    settled=32,
+    tightest=0.03,
+    relation_error=0.15,
+    margin=1.3,
+    cycle_wander=0.15,
+    rougher=2,
+    overdue=1.5,
+)
 
 
 @threadpool_limits.wrap(1)  # one thread, same bytes

@@ -12,7 +12,7 @@ class Policy:
     # A fault sets off one detector after another. News waits this long after a raise, and goes out as one.
     gather: int = 8
     # After a repair, minor detectors clear later than major ones. The step down waits this long for them.
-    settle: int = 8
+    settle: int = 24
     # A grade that was announced is news again once its channel has stayed lower for this long.
     forget: int = 400
     # A channel that has missed this many readings in a row is dead, and so are the inputs that need it.

@@ -115,12 +115,12 @@ def leaving_with(evidence: Evidence, alarms: Alarms, ended: set[int]) -> set[int
 def by_grade(wiring: Wiring, alarms: Alarms, new: Alarms) -> dict[tuple[int, int], Alarm]:
     """For each channel and each grade up to its highest, the alarm that speaks for it.
 
-    That is one of its highest grade: a known fault before others, and then the `new` ones in their
-    order. Without grades by channel, all belong to channel 0.
+    That is one of its highest grade: a known fault first, a joint detector last, and otherwise the `new`
+    ones first. Without grades by channel, all belong to channel 0.
     """
     found: dict[tuple[int, int], Alarm] = {}
     in_order = [k for k in dict.fromkeys([*new, *sorted(alarms)]) if k in alarms]
-    for k in sorted(in_order, key=lambda k: (-alarms[k].grade, alarms[k].fault is None)):
+    for k in sorted(in_order, key=lambda k: (-alarms[k].grade, alarms[k].fault is None, wiring.joint[k])):
         for channel in alarms[k].channels if wiring.policy.by_channel else [0]:
             for grade in range(1, alarms[k].grade + 1):
                 found.setdefault((channel, grade), alarms[k])

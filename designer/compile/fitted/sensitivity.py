@@ -83,7 +83,7 @@ class ChannelTrials:
                 parts.append(
                     f"{word} {told_apart(origin + sign * distance, origin + sign * 0.9 * distance)[0]}"
                 )
-        return [f"any reading {' or '.join(parts)}"] if parts else []
+        return [f"any level {' or '.join(parts)}"] if parts else []
 
     def _least(self, sign: int, stopwatch: Stopwatch, major: bool = False) -> tuple[float, float]:
         times, delay = stopwatch.least(self._step(sign, size := self._smallest(sign, major), "", major))

@@ -164,7 +164,7 @@ def _notes(spec: FittedSpec, artifact: Artifact, watched: list[Watched]) -> Iter
     if artifact.given:
         yield (
             f"Those sizes are for typical conditions. The further {', '.join(artifact.given)} is from "
-            "anything in the recording, the larger a change must be. The limits on any reading always hold."
+            "anything in the recording, the larger a change must be. The limits on any level always hold."
         )
     if spec.when:
         condition = " and ".join(clauses(spec.when))

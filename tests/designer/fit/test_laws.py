@@ -109,6 +109,9 @@ def test_it_stays_major_though_samples_are_lost(case):
 
 
 def test_it_ends_with_the_repair_though_another_sensor_has_died(case):
+    if case.artifact.machine.switches:
+        # A wrong switch puts its follower in alarm too, and no evidence can clear that once it is dead.
+        case.channel, case.other = "head", "power"
     table = case.spoilt(case.healthy, case.onset, case.onset + 100)
     table.loc[case.onset + 50 :, case.other] = np.nan
     major = case.major(table)
