@@ -132,7 +132,7 @@ def test_the_access_rules_in_the_docs_are_enough(behind, tmp_path):
     )
     assert_detects(rig)
     assert rig.broker.retained(STATE).keys() == {"cusum/gw/pump:p1/state"}
-    assert len(rig.broker.retained("homeassistant/#")) == 3
+    assert len(rig.broker.retained("homeassistant/#")) == 4
 
     def deploy_as(user, wait):
         login = {"username": user, "password_file": tmp_path / "secret"}
