@@ -50,7 +50,8 @@ def alarm_of(evidence: Evidence, lead: int, crossings: Crossings, near: float = 
     fault = _matching_fault(evidence, channels, signals)
     named = fault if fault is not None else _most_telling(evidence, involved, crossed, channels)
     name, fault = wiring.detectors[named].name, named if named in wiring.known_faults else None
-    if fault is None and signal and signal.partners and wiring.policy.by_channel and not wiring.added:
+    as_stored = wiring.added and not evidence.alarmed  # format 2 opens an incident by the detector's own name
+    if fault is None and signal and signal.partners and wiring.policy.by_channel and not as_stored:
         name = _relation_name(evidence, lead, signal, channels[0])
     # A known fault's detector also answers to changes that only resemble it, which are no worse for that.
     grade = wiring.detectors[lead].grade
@@ -111,7 +112,7 @@ def _culprit(evidence: Evidence, relation: Signal, signals: Array) -> int:
 
 
 def _relation_name(evidence: Evidence, k: int, relation: Signal, culprit: int) -> str:
-    """As if the relation were about its `culprit`. Format 2 keeps the detector's own name."""
+    """As if the relation were about its `culprit`."""
     artifact, detector = evidence.wiring.artifact, evidence.wiring.detectors[k]
     assert artifact.machine
     weights = artifact.machine.mixing[culprit :: len(artifact.channels), relation.series]
