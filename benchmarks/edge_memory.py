@@ -48,7 +48,8 @@ def main():
     with TemporaryDirectory() as folder:
         cases = {"one affine detector": affine(), "fitted": fitted(Path(folder))}
     for name, artifact in cases.items():
-        peaks = [f"{measure(artifact, streams):.1f} MiB with {streams:,}" for streams in (1, 1_000, 10_000)]
+        counts = (1, 1_000) if artifact.fitted else (1, 1_000, 10_000)
+        peaks = [f"{measure(artifact, streams):.1f} MiB with {streams:,}" for streams in counts]
         print(f"{name}: {', '.join(peaks)} streams", flush=True)
     print(f"fitted, with [updates]: {measure(cases['fitted'], 1, updates=True):.1f} MiB with 1 stream")
 
