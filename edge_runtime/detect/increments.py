@@ -36,13 +36,14 @@ class Increments:
         self.linear, self.square = np.array(terms, float).T[1:].copy()
         self.offset = np.array([each.offset for each in detectors], float)
         self._wide_places = np.flatnonzero(~self.narrow)
-        self._wide = _Wide([detectors[k] for k in self._wide_places]) if len(self._wide_places) else None
+        wide = [each for each in detectors if len(each.places) != 1]
+        self._wide = _Wide(wide) if wide else None
         # For one sample, each g is offset + weight × one feature. The few that need two are `_mixed`.
         self._features = np.where(self.square, len(center) + self.inputs, self.inputs)
-        self._features[self._wide_places] = 2 * len(center) + np.arange(len(self._wide_places))
+        self._features[self._wide_places] = 2 * len(center) + np.arange(len(wide))
         self._weights = np.where(self.square, self.square, self.linear + ~self.narrow)
         self._mixed = np.flatnonzero(self.square * self.linear)
-        self._scratch = _Scratch(len(center), len(self._wide_places), len(detectors))
+        self._scratch = _Scratch(len(center), len(wide), len(detectors))
         # Each (h, offset), if all are affine and few. About zero they lose no more digits than readings do.
         few = len(detectors) <= _FEW and all(each.H is None and not each.hysteresis for each in detectors)
         dense = [np.bincount(each.places, each.h, len(center)) for each in detectors] if few else []
@@ -104,8 +105,8 @@ class _Wide:
             self._needs[places, k], linear[places, k] = 1.0, detector.h
             if H and H.factors is not None and H.weights is not None and H.diagonal is H.full is None:
                 for row, weight in zip(H.factors, H.weights, strict=True):
-                    row = np.bincount(places, row, len(used))
-                    factors.setdefault(row.tobytes(), (row, np.zeros(len(detectors))))[1][k] += weight / 2
+                    full = np.bincount(places, row, len(used)).astype(float)
+                    factors.setdefault(full.tobytes(), (full, np.zeros(len(detectors))))[1][k] += weight / 2
             elif H:
                 self._forms.append((k, places, H))
         self._linear = linear if linear.any() or not factors else None

@@ -180,7 +180,7 @@ class Monitor(Incidents):
         stamps = np.full(len(X), np.nan) if times is None else _seconds(times)
         if stamps.shape != (len(X),):
             raise CusumError(f"There are {len(X)} samples but {stamps.size} times. Give one time per row.")
-        events, done, size = [], 0, _FIRST_BATCH
+        events, done, size = list[Event](), 0, _FIRST_BATCH
         most = max(_BATCH_VALUES // self._shared.widest, _FIRST_BATCH)
         while done < len(X):
             batch = slice(done, int(min(done + size, done + max(self._due - self.samples, 1), len(X))))

@@ -106,16 +106,15 @@ class Assembler:
         done: list[Sample] = []
         if self._group:
             self._settle(done)
-        row = array("d", values)
         too_soon = self._closed and abs(time - self._latest) < self.min_interval
-        if too_soon or (stamped and self._is_repeat(row, time)):
+        if too_soon or (stamped and self._is_repeat(array("d", values), time)):
             self.repeats += 1
             return done
         if self._fresh or self.hold:
             self._advance(time, done)
             self._close(done)
         if self._seen:
-            self._last, self._seen = row, array("d", (time,)) * self.size
+            self._last, self._seen = array("d", values), array("d", (time,)) * self.size
         self._latest, self._closed = time, self._all
         if self.hold and self.period:
             self._due = time + self.period

@@ -89,7 +89,7 @@ class Series(Stateful):
     def step(self, x: Array, missed: float, waited: float) -> Array:
         """`waited` is the periods since the last sample that counted. The next call overwrites the result."""
         filtering, residuals, rounding = self.filtering, self.residuals, self.rounding
-        if not (complete := vdot(x, x) < self._ordinary):
+        if not (complete := float(vdot(x, x)) < self._ordinary):
             x = self._limited(x)
         series = readings = subtract(x, self._origin)
         states: list[float] = []
