@@ -42,7 +42,8 @@ class Increments:
         self._features = np.where(self.square, len(center) + self.inputs, self.inputs)
         self._features[self._wide_places] = 2 * len(center) + np.arange(len(wide))
         self._weights = np.where(self.square, self.square, self.linear + ~self.narrow)
-        self._mixed = np.flatnonzero(self.square * self.linear)
+        mixed = np.flatnonzero(self.square * self.linear)
+        self._mixed = mixed if len(mixed) else None
         self._scratch = _Scratch(len(center), len(wide), len(detectors))
         # Each (h, offset), if all are affine and few. About zero they lose no more digits than readings do.
         few = len(detectors) <= _FEW and all(each.H is None and not each.hysteresis for each in detectors)
@@ -78,7 +79,7 @@ class Increments:
             wide.of(z[wide.used], _dot, wide_values)
         features.take(self._features, None, g, "wrap")  # the default mode would copy the result
         multiply(g, self._weights, g)
-        if len(mixed := self._mixed):
+        if (mixed := self._mixed) is not None:
             g[mixed] += self.linear[mixed] * z[self.inputs[mixed]]
         return add(g, self.offset, g)
 

@@ -44,7 +44,8 @@ class Filtering(Stateful):
 
     def step(self, readings: Array, series: Array, complete: bool) -> None:
         """Writes into `signals`. A sample is `complete` if none of its readings is missing."""
-        (level, error, third, repeat, _, deviation), baseline = self._parts, self.baseline
+        level, error, third, repeat, _, deviation = self._parts
+        baseline = self.baseline
         deviation[...] = series
         subtract(series, baseline.trusted, level)
         self.predictor.step(series, error)

@@ -150,7 +150,6 @@ class Series(Stateful):
     def _gate(self, x: Array, series: Array, signals: Array, unfamiliar: Flags) -> None:
         """In format 2, repeats and cycle times are not judged while the causes are missing or unfamiliar."""
         assert self._gated
+        in_doubt = np.isnan(x[..., self._gated.causes]).any(axis=-1) | unfamiliar
         signals[..., self.filtering.repeats][np.isnan(series[..., : x.shape[-1]])] = np.nan
-        signals[..., self.filtering.timings][
-            np.isnan(x[..., self._gated.causes]).any(axis=-1) | unfamiliar
-        ] = np.nan
+        signals[..., self.filtering.timings][in_doubt] = np.nan
