@@ -29,7 +29,7 @@ _FLOAT = np.dtype(float)
 _EPOCH = np.datetime64(0, "s")
 _FEW_ROWS = 32  # fewer are taken faster one by one than as a batch
 _FIRST_BATCH = 64  # rows; batches grow while nothing crosses
-_BATCH_VALUES = 1 << 19  # keeps a batch's arrays in the processor's cache
+_BATCH_VALUES = 1 << 20  # rows × detectors; larger batches no longer fit the processor's cache
 
 
 _shared: WeakKeyDictionary[Artifact, Shared] = WeakKeyDictionary()
