@@ -39,12 +39,14 @@ class Increments:
         wide = [each for each in detectors if len(each.places) != 1]
         self._wide = _Wide(wide) if wide else None
         # For one sample, each g is offset + weight × one feature. The few that need two are `_mixed`.
-        self._features = np.where(self.square, len(center) + self.inputs, self.inputs)
-        self._features[self._wide_places] = 2 * len(center) + np.arange(len(wide))
+        self._factored = self._wide if self._wide and self._wide.only_factors else None
+        roots = len(center) + (len(self._factored.weights) if self._factored else 0)
+        self._features = np.where(self.square, roots + self.inputs, self.inputs)
+        self._features[self._wide_places] = 2 * roots + np.arange(len(wide))
         self._weights = np.where(self.square, self.square, self.linear + ~self.narrow)
         mixed = np.flatnonzero(self.square * self.linear)
         self._mixed = mixed if len(mixed) else None
-        self._scratch = _Scratch(len(center), len(wide), len(detectors))
+        self._scratch = _Scratch(len(center), roots, len(wide), len(detectors))
         # Each (h, offset), if all are affine and few. About zero they lose no more digits than readings do.
         few = len(detectors) <= _FEW and all(each.H is None and not each.hysteresis for each in detectors)
         dense = [np.bincount(each.places, each.h, len(center)) for each in detectors] if few else []
@@ -72,11 +74,16 @@ class Increments:
         return g
 
     def _one(self, z: Array) -> Array:
-        features, inputs, squares, wide_values, g = self._scratch.arrays
+        features, roots, inputs, projections, squares, squared_projections, wide_values, g = self._scratch.all
         inputs[...] = z
-        multiply(z, z, squares)
-        if wide := self._wide:
-            wide.of(z[wide.used], _dot, wide_values)
+        if wide := self._factored:  # as `wide.of`, in one call fewer
+            z[wide.used].dot(wide.factors, projections)
+            multiply(roots, roots, squares)
+            squared_projections.dot(wide.weights, wide_values)
+        else:
+            multiply(roots, roots, squares)
+            if wide := self._wide:
+                wide.of(z[wide.used], _dot, wide_values)
         features.take(self._features, None, g, "wrap")  # the default mode would copy the result
         multiply(g, self._weights, g)
         if (mixed := self._mixed) is not None:
@@ -85,11 +92,16 @@ class Increments:
 
 
 class _Scratch(threading.local):
-    """Room for one sample's features and increments, which saves allocating it. Each thread has its own."""
+    """Room for one sample's features and increments, which saves allocating it. Each thread has its own.
 
-    def __init__(self, inputs: int, wide: int, detectors: int) -> None:
-        features = np.empty(2 * inputs + wide)  # the inputs, their squares, and each wide g less its offset
-        self.arrays = features, *np.split(features, [inputs, 2 * inputs]), np.empty(detectors)
+    The features are the *roots*, their squares, and each wide g less its offset. The roots are the inputs,
+    and their projections on any factors.
+    """
+
+    def __init__(self, inputs: int, size: int, wide: int, detectors: int) -> None:
+        features, g = np.empty(2 * size + wide), np.empty(detectors)
+        roots, squares, wide_values = np.split(features, [size, 2 * size])
+        self.all = features, roots, roots[:inputs], roots[inputs:], squares, squares[inputs:], wide_values, g
 
 
 class _Wide:
@@ -111,9 +123,10 @@ class _Wide:
             elif H:
                 self._forms.append((k, places, H))
         self._linear = linear if linear.any() or not factors else None
-        self._factors = np.array([row for row, _ in factors.values()]).T.copy() if factors else None
-        self._weights = np.array([weights for _, weights in factors.values()])
+        self.factors = np.array([row for row, _ in factors.values()]).T.copy()
+        self.weights = np.array([weights for _, weights in factors.values()])
         self._all_or_none = bool(self._needs.all())  # then a missing input needs no care: it stops them all
+        self.only_factors = self._all_or_none and self._linear is None and not self._forms
 
     def of(self, z: Array, dot: Callable[..., Array], g: Array) -> Array:
         """Writes into `g`. `z` is the `used` inputs of one sample or of many, and `dot` a product for it."""
@@ -121,11 +134,11 @@ class _Wide:
             self.of(zero_filled(z, missing), dot, g)
             np.putmask(g, dot(missing, self._needs) > ZERO, NAN)
             return g
-        if self._factors is None:
+        if not len(self.weights):
             dot(z, self._linear, g)
         else:
-            projections = dot(z, self._factors)
-            dot(multiply(projections, projections, projections), self._weights, g)
+            projections = dot(z, self.factors)
+            dot(multiply(projections, projections, projections), self.weights, g)
             if self._linear is not None:
                 g += dot(z, self._linear)
         for k, places, H in self._forms:
