@@ -93,7 +93,7 @@ def resting(wiring: Wiring, alarms: Alarms, series: Series | None) -> Flags:
 
 
 def leaving_with(evidence: Evidence, alarms: Alarms, ended: set[int]) -> set[int]:
-    """The lower alarms that are on their way out, in a channel whose higher shift has `ended`.
+    """The lower alarms that are on their way out, in a channel whose higher, fast alarm has `ended`.
 
     They clear slowly, so as not to flap near their limit. But a level that returns from far off is back.
     """
@@ -101,7 +101,7 @@ def leaving_with(evidence: Evidence, alarms: Alarms, ended: set[int]) -> set[int
     back = {
         (alarms[k].channels[0], wiring.grades[k])
         for k in ended
-        if wiring.lasting[k] and wiring.policy.by_channel
+        if wiring.lasting[k] and wiring.blocks[k] == 1 and wiring.policy.by_channel
     }
     leaving = (evidence.statistics.shares() > 0) | wiring.of_errors
     return {
@@ -115,12 +115,12 @@ def leaving_with(evidence: Evidence, alarms: Alarms, ended: set[int]) -> set[int
 def by_grade(wiring: Wiring, alarms: Alarms, new: Alarms) -> dict[tuple[int, int], Alarm]:
     """For each channel and each grade up to its highest, the alarm that speaks for it.
 
-    That is one of its highest grade: a known fault before others, and then the `new` ones in their
-    order. Without grades by channel, all belong to channel 0.
+    That is one of its highest grade: a known fault first, a joint detector last, and otherwise the `new`
+    ones first. Without grades by channel, all belong to channel 0.
     """
     found: dict[tuple[int, int], Alarm] = {}
     in_order = [k for k in dict.fromkeys([*new, *sorted(alarms)]) if k in alarms]
-    for k in sorted(in_order, key=lambda k: (-alarms[k].grade, alarms[k].fault is None)):
+    for k in sorted(in_order, key=lambda k: (-alarms[k].grade, alarms[k].fault is None, wiring.joint[k])):
         for channel in alarms[k].channels if wiring.policy.by_channel else [0]:
             for grade in range(1, alarms[k].grade + 1):
                 found.setdefault((channel, grade), alarms[k])
