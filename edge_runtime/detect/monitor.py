@@ -29,7 +29,7 @@ _FLOAT = np.dtype(float)
 _EPOCH = np.datetime64(0, "s")
 _FEW_ROWS = 32  # fewer are taken faster one by one than as a batch
 _FIRST_BATCH = 64  # rows; batches grow while nothing crosses
-_BATCH_VALUES = 1 << 19  # keeps a batch's arrays in the processor's cache
+_BATCH_VALUES = 1 << 20  # rows × detectors; larger batches no longer fit the processor's cache
 
 
 _shared: WeakKeyDictionary[Artifact, Shared] = WeakKeyDictionary()
@@ -180,7 +180,7 @@ class Monitor(Incidents):
         stamps = np.full(len(X), np.nan) if times is None else _seconds(times)
         if stamps.shape != (len(X),):
             raise CusumError(f"There are {len(X)} samples but {stamps.size} times. Give one time per row.")
-        events, done, size = [], 0, _FIRST_BATCH
+        events, done, size = list[Event](), 0, _FIRST_BATCH
         most = max(_BATCH_VALUES // self._shared.widest, _FIRST_BATCH)
         while done < len(X):
             batch = slice(done, int(min(done + size, done + max(self._due - self.samples, 1), len(X))))

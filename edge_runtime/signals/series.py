@@ -89,7 +89,7 @@ class Series(Stateful):
     def step(self, x: Array, missed: float, waited: float) -> Array:
         """`waited` is the periods since the last sample that counted. The next call overwrites the result."""
         filtering, residuals, rounding = self.filtering, self.residuals, self.rounding
-        if not (complete := vdot(x, x) < self._ordinary):
+        if not (complete := float(vdot(x, x)) < self._ordinary):
             x = self._limited(x)
         series = readings = subtract(x, self._origin)
         states: list[float] = []
@@ -150,7 +150,6 @@ class Series(Stateful):
     def _gate(self, x: Array, series: Array, signals: Array, unfamiliar: Flags) -> None:
         """In format 2, repeats and cycle times are not judged while the causes are missing or unfamiliar."""
         assert self._gated
+        in_doubt = np.isnan(x[..., self._gated.causes]).any(axis=-1) | unfamiliar
         signals[..., self.filtering.repeats][np.isnan(series[..., : x.shape[-1]])] = np.nan
-        signals[..., self.filtering.timings][
-            np.isnan(x[..., self._gated.causes]).any(axis=-1) | unfamiliar
-        ] = np.nan
+        signals[..., self.filtering.timings][in_doubt] = np.nan
