@@ -14,6 +14,7 @@ from designer.recordings.recording import count, quote_all
 from edge_runtime import Artifact, Event, Monitor, load
 from edge_runtime.arrays import Array
 from edge_runtime.artifact.model import Severity
+from edge_runtime.artifact.policy import Policy
 from edge_runtime.detect.monitor import Trace
 from edge_runtime.times import describe_duration
 
@@ -162,6 +163,14 @@ def _mismatches(artifact: Artifact, recording: Recording) -> Iterator[str]:
     if names := [artifact.channels[place] for place in absent]:
         verb = "is" if len(names) == 1 else "are"
         yield f"{quote_all(names)} {verb} always missing, which blinds the detectors that need it."
+    for name, column in zip(artifact.channels, recording.values.T, strict=True):
+        gaps = runs(np.isnan(column)).tolist()
+        start, stop = max(gaps, key=lambda ends: ends[1] - ends[0], default=(0, 0))
+        if max(Policy.dead, len(column) / 20) < stop - start < len(column):
+            yield (
+                f"{quote_all([name])} is missing in rows {recording.rows[start]:,} to "
+                f"{recording.rows[stop - 1]:,}, which blinds the detectors that need it."
+            )
 
 
 def _skipped(artifact: Artifact, recording: Recording) -> Iterator[str]:

@@ -62,7 +62,7 @@ class Tuning:
     normal_jump: float = 0.75
     changed_jump: float = 3.0
     # A jump below this share of its series' spread is lost in the ordinary travel, and is not reported.
-    least_jump: float = 0.65
+    least_jump: float = 0.55
     # The normal variance of a prediction error, and the least changed one, as multiples of the recorded one.
     normal_noise: float = 2.5
     changed_noise: float = 10.0
@@ -73,8 +73,10 @@ class Tuning:
 
     # The major sets
 
-    # Grade 2 begins this many times as far out as the level went; nearly twice that if it is all slow.
+    # Grade 2 begins this many times as far out as the level went.
     major_margin: float = 2.4
+    # A level that moves slowly has shown less of its range, so up to this much is added to that factor.
+    major_slow: float = 2.0
     # It begins no nearer than this share of the channel's spread, plus this share of its usual reading.
     major_spread: float = 0.7
     major_reading: float = 0.02

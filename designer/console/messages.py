@@ -104,6 +104,7 @@ class Reading(_Message):
 
     value: float | None = None
     expected: float | None = None
+    unit: Literal["s", "samples"] | None = None  # if they are a run or rest time
 
 
 class Event(_Message):

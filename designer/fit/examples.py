@@ -68,7 +68,7 @@ def describe_example(name: str, segment: Segment, learnt: Learnt) -> Example:
     rows = _faulty(levels[:, series] / [_reach(learnt, s) for s in series], errors[:, series])
     levels, errors, channels = levels[rows], errors[rows], [s for s in series if s < size]
     shift = _shift(learnt, levels, errors, channels)
-    sizes = {"shift": shift, "noise": _noises(errors, channels, shift), **_cycles(learnt, signals)}
+    sizes = {"shift": shift, "noise": _noises(learnt, errors, channels, shift), **_cycles(learnt, signals)}
     sizes["relation"] = _relation(learnt, levels, errors, series[len(channels) :], shift)
     if not (example := Example(sizes, correlation=_correlation(learnt, levels, errors))):
         raise NoFault(
@@ -94,11 +94,16 @@ def _phases(learnt: Learnt) -> list[tuple[int, str]]:
 
 
 def _stuck(learnt: Learnt, signals: Array) -> Example:
-    """The channels that froze, and the runs and rests that were overdue."""
+    """The channels that froze, and the first run or rest that was overdue."""
     sizes: dict[str, Sizes] = {"runs": {}, "rests": {}}
+    overdue = []
     for j, phase in _phases(learnt):
-        if (signals[:, (so_far := learnt.timings(j, phase)[1])] > learnt.overdue[so_far]).any():
-            sizes[f"{phase}s"][j] = math.inf
+        so_far = learnt.timings(j, phase)[1]
+        if (late := signals[:, so_far] > learnt.overdue[so_far]).any():
+            overdue.append((int(late.argmax()), j, phase))
+    if overdue:  # a later one may be the recovery, as when a room that got too cold rests for long
+        _, j, phase = min(overdue)
+        sizes[f"{phase}s"][j] = math.inf
     varying = [j for j, channel in enumerate(learnt.channels) if channel.nature == "varies"]
     frozen = [
         j
@@ -187,12 +192,18 @@ def _relation(learnt: Learnt, levels: Array, errors: Array, relations: list[int]
     return {learnt.catalogue[worst].channel: moves[worst]} if plain and worst is not None else {}
 
 
-def _noises(errors: Array, channels: list[int], shift: Sizes) -> Sizes:
+def _noises(learnt: Learnt, errors: Array, channels: list[int], shift: Sizes) -> Sizes:
     """How many times as noisy each channel was.
 
     One channel may be quiet for long by itself, so less noise counts only if most of them show it.
     """
-    ratios = {j: ratio for j in channels if (ratio := _noise(errors[:, j], j in shift)) != 1}
+    ratios = {}
+    for j in channels:
+        ratio, i = _noise(errors[:, j], j in shift), learnt.place("error", j)
+        # Where the scale is a tolerance and not the real noise, healthy errors are below it too.
+        real = _root_mean_square(finite(learnt.held_out[:, i])) > learnt.model.scale[i] / _LEAST_NOISE
+        if ratio > 1 or (ratio < 1 and real):
+            ratios[j] = ratio
     quieter = sum(ratio < 1 for ratio in ratios.values()) > max(len(channels) / 2, 1)
     return {j: ratio for j, ratio in ratios.items() if ratio > 1 or quieter}
 

@@ -48,14 +48,13 @@ def fit_machines(healthy: Healthy, channels: Sequence[Description], turn: Array)
     # Errors within the tolerance count as equal, or it would be multiplied by their ratio. The mean size of
     # Gaussian noise is 0.8 spreads.
     sizes = np.hypot(errors, 0.8 * least)
-    spreads = np.column_stack([fit_spread(terms, column, healthy.folds) for column in sizes.T]) * (
-        explained > 0
-    )
+    spreads = np.column_stack([fit_spread(terms, column, healthy.folds) for column in sizes.T])
+    spreads[:, explained == 0] = 0.0
     weights = np.concatenate([weights, np.broadcast_to(spreads, (len(weights), *spreads.shape))], axis=2)
     present = 1 + len(given) + len(switches)
     lean, V = pruned(terms, weights, present)
-    usual = [winsorised(known).std() if len(known := finite(column)) else 0.0 for column in errors.T]
-    widening = _widening(lean[-1], V, machines[-1], np.maximum(usual, least), healthy.tuning)
+    typical = [winsorised(known).std() if len(known := finite(column)) else 0.0 for column in errors.T]
+    widening = _widening(lean[-1], V, machines[-1], np.maximum(typical, least), healthy.tuning)
     models = with_prototypes([replace(model, widening=widening) for model in lean], V, healthy, present)
     return [replace(machine, regression=model) for machine, model in zip(machines, models, strict=True)]
 

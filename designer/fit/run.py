@@ -90,6 +90,10 @@ def fit(
         smallest=smallest,
         major=major,
     )
+    if clash := sorted({*(major or ())} & {*(allow or ()), *given}):
+        raise CusumError(
+            f'--major: "{clash[0]}" is given or has an allowed range. Only --allow sets its limits.'
+        )
     sampling, read = read_healthy(paths, options, ignore)
     for option, names in {
         "--allow, --smallest or --major": list(asked),

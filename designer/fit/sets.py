@@ -107,7 +107,10 @@ def _minor(values: Array, seen: list[_Seen], allow: Allowances, tuning: Tuning) 
     unseen = _unseen_wander(values, allow.arl) * (1 if sizes else tuning.white_caution)
     unseen = max(unseen, allow.model_error * (1 if sizes else 0.5))  # white errors show that a model is good
     if allow.model_error and allow.seasonal:
-        slow, fastest = seen[0].wander ** 2 / (seen[0].wander ** 2 + seen[0].scale.noise ** 2), seen[0].scale
+        # An error that is nearly all slow movement is a missing cause. The fourth power of that share keeps
+        # the allowance away from errors that are partly noise.
+        fastest = seen[0].scale
+        slow = seen[0].wander ** 2 / (seen[0].wander ** 2 + fastest.noise**2)
         unseen = max(
             unseen, tuning.seasonal_error * tuning.margin * slow**4 * min(fastest.upper, -fastest.lower)
         )
@@ -128,11 +131,11 @@ def _minor(values: Array, seen: list[_Seen], allow: Allowances, tuning: Tuning) 
 
 
 def _major(values: Array, seen: list[_Seen], allow: Allowances, tuning: Tuning) -> Ladder:
-    slow = min(seen[-1].spread / (seen[0].spread or 1), 1)
+    slow = min(seen[-1].spread / (seen[0].spread or 1), 1)  # the share of the spread that outlasts averaging
     batches = coarsened(bulk(winsorised(finite(values))), _BATCHES)[0]
     trend = float(np.polyfit(np.linspace(0, 1, len(batches)), batches, 1)[0])
     floor = math.hypot(allow.major_floor, allow.season * trend)
-    margin = tuning.major_margin * (1 + slow / 1.2)
+    margin = tuning.major_margin + tuning.major_slow * slow
     ladder = []
     for scale in (each.scale for each in seen if each.scale.block <= tuning.major_block):
         lower, upper = (
@@ -198,5 +201,6 @@ def _held_levels(
             medians = ndimage.median_filter(values, width, mode="mirror")
             chance = 5 * ladder[0].noise / width**0.5  # four standard errors of a median
             for sign, level in ((-1, float(medians.min())), (1, float(medians.max()))):
-                levels[sign] = levels[sign] or level * (sign * level - chance > ladder[-1].edge(sign))
+                if not levels[sign] and sign * level - chance > ladder[-1].edge(sign):
+                    levels[sign] = level
     return levels[-1], levels[1]

@@ -14,11 +14,8 @@ from designer.fit.spec_text import note_lines, toml_value
 Proposal = Mapping[str, Mapping[str, Any]]  # by the name of a channel, or of a change
 
 _NOTES = re.compile(r"\A(# Written by .*\n)(?:# - .*\n(?:#   .*\n)*)*")
-_TOGETHER = (
-    ("wander", "smallest", "allowed"),
-    ("major",),
-    ("frozen_after",),
-)  # editing one of these keeps them all
+# Editing one key of a group keeps them all.
+_TOGETHER = (("wander", "smallest", "allowed"), ("major",), ("frozen_after",))
 
 
 def edited(

@@ -24,7 +24,6 @@ class Incident:
 
     number: int
     story: Story
-    of_cycle: bool  # that alarm's first reading is a run or rest time, not in the unit of its channel
     view: CloseView | None
 
 
@@ -36,23 +35,10 @@ def incidents(whole: Replay, shown: Replay, zone: tzinfo) -> list[Incident]:
         Incident(
             before + place + 1,
             story,
-            _of_cycle(whole, story.worst),
             _view(whole, story, zone) if place < _MOST_DRAWN else None,
         )
         for place, story in enumerate(stories)
     ]
-
-
-def _of_cycle(replay: Replay, raised: Event) -> bool:
-    """An event does not say so, but then its value for a channel that switches is not the reading."""
-    recording, machine = replay.recording, replay.artifact.machine
-    if machine is None or not raised.channels:
-        return False
-    column = recording.channels.index(raised.channels[0])
-    read = recording.values[recording.place(raised.sample, raised.time), column]
-    said = raised.readings.get(raised.channels[0], {}).get("value")
-    switches = any(switch.channel == column for switch in machine.switches)
-    return switches and said is not None and not np.isclose(said, read)
 
 
 def _view(replay: Replay, story: Story, zone: tzinfo) -> CloseView | None:

@@ -90,7 +90,9 @@ class KnownFault(Table):
             any([*self.shift.values(), *self.relation.values()]) or ratios or self.correlation or self.frozen
         )
         if not (learnt or self.by_hand):
-            raise CusumError(f"{shown(self.name)} changes nothing. Give it a shift, a noise or both.")
+            raise CusumError(
+                f"{shown(self.name)} changes nothing. Give shift, noise, relation, runs, rests or frozen."
+            )
         if learnt and self.by_hand:
             raise CusumError(
                 f"{shown(self.name)} has both sets (mean, covariance) and sizes (such as shift or noise). "

@@ -73,7 +73,7 @@ def _explain(artifact: Artifact) -> Iterator[tuple[str, str]]:
     yield "Channels", _listed(artifact.channels)
     if period:
         yield "Samples", f"one every {describe_duration(period)}"
-    one = "major one" if artifact.fitted and artifact.policy else "one"
+    one = "one major alarm" if artifact.fitted and artifact.policy else "one"
     yield "False alarms", f"at most {one} in {interval} on average; {_KINDS[artifact.guarantee.kind]}"
     if artifact.filter:
         yield "Filter", _explain_filter(artifact)

@@ -29,7 +29,7 @@ def event_lines(event: dict[str, Any]) -> list[Line]:
         # A summary tells of the first channel, and knows whether its reading is a level or a run time.
         told = event["channels"][:1] if summary != change else []
         readings = [
-            comparison(channel, reading["value"], reading["expected"])
+            comparison(channel, reading["value"], reading["expected"], reading.get("unit"))
             for channel, reading in event.get("readings", {}).items()
             if channel not in told and reading["value"] is not None
         ]

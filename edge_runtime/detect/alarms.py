@@ -10,6 +10,7 @@ Where channels have grades of their own, which is from format 2 on, there is mor
 - A detector of prediction errors raises nothing for a jump that only brings a level back.
 - While a channel's shift is in alarm, the slower detectors of that grade rest, or they would clear days
   late. So do the detectors of its errors, or they would report the way back.
+- A detector stays in alarm if it has reached `clear` only because doubt has widened its sets.
 - A joint detector rests while one of its channels is frozen, or more coarsely rounded than it was.
 - A detector leaves alarm when a channel that it needs is dead, if another can still judge the one blamed.
 """
@@ -86,16 +87,27 @@ def resting(wiring: Wiring, alarms: Alarms, series: Series | None) -> Flags:
         slower = (wiring.grades == grade) & (wiring.blocks > block)
         of_errors = wiring.of_errors & at_watch & (wiring.grades <= grade)
         rests |= wiring.channels[:, channel] & (slower | of_errors)
-    # A joint detector weighs each channel against the others, which any one upsets that stands still.
+    # A joint detector weighs the channels against each other, so one that stands still would mislead it.
     still = series.rounding.steps > 0
     still[[alarm.channels[0] for k, alarm in alarms.items() if wiring.kind(k) == "repeat"]] = True
     return rests | (wiring.joint & at_watch & wiring.channels[:, still].any(axis=1))
 
 
+def cleared(evidence: Evidence, alarms: Alarms, crossed: Iterable[int]) -> set[int]:
+    """The `alarms` that have `crossed`, and whose inputs are normal also without any widening since."""
+    found = set()
+    for k in alarms.keys() & set(crossed):
+        detector, factor = evidence.wiring.detectors[k], evidence.widening(k) / alarms[k].widening
+        latest = evidence.since(k, evidence.sample)[-1, detector.places]
+        if not (factor > 1 and detector.increment(factor * latest) + detector.hysteresis > 0):
+            found.add(k)
+    return found
+
+
 def leaving_with(evidence: Evidence, alarms: Alarms, ended: set[int]) -> set[int]:
     """The lower alarms that are on their way out, in a channel whose higher, fast alarm has `ended`.
 
-    They clear slowly, so as not to flap near their limit. But a level that returns from far off is back.
+    Alone they would clear slowly, so as not to flap. But this level has come from far off, so it will not.
     """
     wiring = evidence.wiring
     back = {

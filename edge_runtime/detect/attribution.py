@@ -30,6 +30,7 @@ class Alarm:
     onset_time: float | None
     fault: int | None = None  # the detector of the known fault that it is named for
     jump: list[float] | None = None  # for a sudden change: the reading before it, and after
+    widening: float = 1.0  # of its detector's sets, by doubt about the causes
 
 
 def alarm_of(evidence: Evidence, lead: int, crossings: Crossings, near: float = 0.5) -> Alarm:
@@ -50,7 +51,9 @@ def alarm_of(evidence: Evidence, lead: int, crossings: Crossings, near: float = 
     fault = _matching_fault(evidence, channels, signals)
     named = fault if fault is not None else _most_telling(evidence, involved, crossed, channels)
     name, fault = wiring.detectors[named].name, named if named in wiring.known_faults else None
-    as_stored = wiring.added and not evidence.alarmed  # format 2 opens an incident by the detector's own name
+    as_stored = (
+        wiring.format_2 and not evidence.alarmed
+    )  # format 2 opens an incident by the detector's own name
     if fault is None and signal and signal.partners and wiring.policy.by_channel and not as_stored:
         name = _relation_name(evidence, lead, signal, channels[0])
     # A known fault's detector also answers to changes that only resemble it, which are no worse for that.
@@ -58,7 +61,10 @@ def alarm_of(evidence: Evidence, lead: int, crossings: Crossings, near: float = 
     if lead in wiring.known_faults:
         grade = min(grade, wiring.detectors[named].grade)
     statistic, jump = dict(crossings)[lead], _jump(evidence, lead, signals)
-    return Alarm(lead, grade, name, channels, statistic, evidence.sample, onset, onset_time, fault, jump)
+    widening = evidence.widening(lead)
+    return Alarm(
+        lead, grade, name, channels, statistic, evidence.sample, onset, onset_time, fault, jump, widening
+    )
 
 
 def leader(evidence: Evidence, crossings: Crossings) -> int:
@@ -86,7 +92,7 @@ def _onset(evidence: Evidence, k: int) -> tuple[int, float | None]:
     if signal and signal.kind in ("running for", "resting for") and evidence.series:
         # The change began when the phase outlasted the usual one.
         timer, on = evidence.series.timer(signal.channel), signal.kind == "running for"
-        earlier = int(max(timer.so_far(on) - (timer.switch.run if on else timer.switch.rest), 0))
+        earlier = int(np.fmax(timer.so_far(on) - (timer.switch.run if on else timer.switch.rest), 0))
         sample, time = evidence.sample, math.nan if evidence.time is None else evidence.time
     time -= earlier * (wiring.artifact.sample_period or 0)
     return max(int(sample) - earlier, 1), None if math.isnan(time) else time
@@ -161,7 +167,7 @@ def _most_telling(evidence: Evidence, involved: list[int], crossed: list[int], m
         # Some faults, such as a faint one, have an empty pattern. They name an alarm that no single channel
         # is to blame for.
         faint = [k for k, pattern in patterns.items() if pattern is not None and not pattern.any()]
-        if lead in faint and not wiring.added:  # from format 3 on, also any alarm of their own detector
+        if lead in faint and not wiring.format_2:  # from format 3 on, also any alarm of their own detector
             return lead
         if faint and not set(single) & set(crossed):
             return faint[0]

@@ -24,7 +24,8 @@ class Event:
     threshold: float
     reason: str | None = None
     summary: str = ""  # one sentence for a person
-    readings: dict[str, dict[str, float | None]] = field(default_factory=dict)  # "value" and "expected"
+    # "value" and "expected"; with a "unit" if they are a run or rest time, and not the reading.
+    readings: dict[str, dict[str, Any]] = field(default_factory=dict)
     superseded: bool = False  # a `cleared` that makes way for news, which the next sample raises
     severity: Severity = "major"
     # The grade of each channel in alarm: 1 is minor, and more is major.

@@ -47,6 +47,12 @@ class Evidence:
             return self.statistics.latest_means(block, self.recent.shape[1])[None]
         return self.recent[min(onset - 1 - self.sample, -1) :]
 
+    def widening(self, detector: int) -> float:
+        """The greatest factor by which doubt about the causes now shrinks one of this detector's inputs."""
+        signals = [self.wiring.signals[i] for i in self.wiring.detectors[detector].places]
+        series = [each.series for each in signals if each.kind in ("level", "deviation", "error")]
+        return float(self.series.widening[series].max(initial=1)) if self.series and series else 1.0
+
     def expected(self, series: Indices) -> Array:
         """What each channel should read, going by its entry in `series`."""
         return expected(self.wiring, series, self.readings, self.recent[-1], self.spread)

@@ -6,6 +6,7 @@ as while it is held or is clearing, is told as a thing of the recent past.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -35,11 +36,13 @@ class Finding:
         if self.signal and self.signal.kind in ("level", "deviation", "error"):
             self._judge_by(self.signal)
 
-    def reading(self) -> dict[str, float | None]:
+    def reading(self) -> dict[str, Any]:
         """JSON has no NaN, so what is not known is None. Twelve digits leave out rounding errors."""
-        pair = self._times() if self.signal and self.signal.kind in TIMINGS else self._as_shown()
+        timed = self.signal and self.signal.kind in TIMINGS
+        pair = self._times() if timed else self._as_shown()
         known = [float(f"{x:.12g}") if math.isfinite(x) else None for x in pair]
-        return {"value": known[0], "expected": known[1]}
+        unit = {"unit": "s" if self._artifact.sample_period else "samples"} if timed else {}
+        return {"value": known[0], "expected": known[1], **unit}
 
     def now(self) -> str:
         """The latest reading, or length of a phase, against what is expected."""
@@ -71,6 +74,9 @@ class Finding:
         if signal.kind in TIMINGS:
             usual = self._times()[1]
             return self._phase("has on average been", usual * math.exp(min(mean, 50)), usual)
+        machine, latest = self._artifact.machine, self.evidence.recent[-1, self._input]
+        if machine and detector.block > 1 and latest * np.sign(mean) > machine.clip[self._input]:
+            return self.now()  # a block's mean is of clipped values, and would understate so large a change
         size, time = mean * self._unit, self._span(max(detector.block, len(values)))
         how = f"about {number(abs(size), 2)} {'higher' if size > 0 else 'lower'}"
         return f"{self.name} has been {how} than expected{self._partners()}, on average over {time}"
@@ -110,6 +116,8 @@ class Finding:
 
     def _noise(self, signal: Signal, values: Array) -> str:
         usual, size = self._artifact.scale.item(self._input or 0), float(mean_of(values**2)) ** 0.5
+        if abs(mean_of(values)) > 0.8 * size:  # nearly all one way, which is a move and not noise
+            return self.now()
         if not size > 1.5 * usual:
             return self._lately(
                 "been less closely tied to the others" if signal.partners else "had unusual noise"

@@ -46,7 +46,8 @@ class Grades:
         for key, spell in list(self.spells.items()):
             if key not in alarms:
                 spell.ended = min(spell.ended, sample)
-                spell.hold *= spell.alarm.grade == spell.grade  # else the higher spell does the holding
+                if spell.alarm.grade > spell.grade:  # the higher spell does the holding
+                    spell.hold = 0.0
                 if spell.announced and sample > spell.ended + spell.hold + memory:
                     del self.spells[key]
         troubled = self.in_force(sample - 1)
@@ -77,9 +78,9 @@ class Grades:
         """A channel is `troubled` if it has been in alarm at some grade until now."""
         policy, pause = self._policy, sample - spell.ended
         # A major grade must soon be news again. A minor one that comes and goes with the day need not be.
-        memory = (
-            max(policy.forget, policy.longest_pause) if spell.grade == MINOR else policy.forget * troubled
-        )
+        memory: float = policy.forget if troubled else 0
+        if spell.grade == MINOR:
+            memory = max(policy.forget, policy.longest_pause)
         if pause > spell.hold + memory:
             spell.announced = False
         soon = min(policy.pause_ratio * (spell.ended - spell.began), policy.longest_pause)

@@ -70,7 +70,7 @@ class Incidents:
     def current(self) -> Event | None:
         """The open incident, described as a `raised` would describe it now."""
         if self._incident and (spells := self._ranked()):
-            return summaries.raised(self._evidence(), spells, spells[0].alarm)
+            return summaries.raised(self._evidence(), spells, self._naming(spells))
         return self._incident
 
     def reset(self, reason: str = "reset", time: float | None = None) -> Event | None:
@@ -89,7 +89,7 @@ class Incidents:
 
     def offsets(self) -> dict[str, Any] | None:
         """What the last reset has learnt, for the monitor of another artifact to `inherit`."""
-        return self._series.offsets.legacy() if self._series else None
+        return self._series.offsets.inheritance() if self._series else None
 
     def inherit(self, offsets: dict[str, Any] | None) -> None:
         """Go on with another monitor's `offsets`, unless this artifact was fitted after their reset."""
@@ -111,27 +111,37 @@ class Incidents:
         """What follows from these crossings, if any, at the latest sample."""
         wiring, series = self._shared.wiring, self._series
         evidence = self._evidence(None if math.isnan(now) else float(now))
-        before, rests = self._alarms, alarms.resting(wiring, self._alarms, series)
-        blinded = alarms.blinded(wiring, before, series) if series and wiring.policy.by_channel else {}
-        over = {k for k, _ in crossings if k in before} | blinded.keys()
-        back = alarms.returning(evidence, (k for k, _ in crossings if k not in before))
-        new = [(k, total) for k, total in crossings if not (k in before or rests[k] or back[k])]
-        over |= alarms.leaving_with(evidence, before, over)
-        raised = alarms.raised_by(evidence, new) if new else {}
-        self._alarms = {k: alarm for k, alarm in before.items() if k not in over} | raised
-        rests = alarms.resting(wiring, self._alarms, series)
-        outdated = alarms.recover(wiring, over, self._alarms, series) if series and over else set()
-        self._alarms = {k: alarm for k, alarm in self._alarms.items() if not rests[k] and k not in outdated}
+        blinded = alarms.blinded(wiring, self._alarms, series) if series and wiring.policy.by_channel else {}
+        raised = self._update_alarms(evidence, crossings, set(blinded))
         self._grades.update(self.samples, alarms.by_grade(wiring, self._alarms, raised))
         event = self._next_event(evidence, raised, next(iter(blinded.values()), None))
-        rests[[*dict(crossings), *raised, *over, *outdated]] = True
-        self._statistics.zero(rests | back | bool(self._restart and event))
+        if self._restart and event:
+            self._statistics.zero(np.ones(len(wiring.detectors), bool))
         if self._restart:
             self._alarms, self._grades, self._incident = {}, Grades(wiring.policy), None
         if series and self._stages and not self._stages.paused:
             series.learn_offsets(evidence.time)
         self._settle()
         return event
+
+    def _update_alarms(self, evidence: Evidence, crossings: Crossings, blinded: set[int]) -> alarms.Alarms:
+        """Move detectors into alarm and out of it, and zero their statistics. Returns the new alarms."""
+        wiring, series, before = self._shared.wiring, self._series, self._alarms
+        crossed = [k for k, _ in crossings]
+        ended = alarms.cleared(evidence, before, crossed) | blinded
+        ended |= alarms.leaving_with(evidence, before, ended)
+        returning = alarms.returning(evidence, (k for k in crossed if k not in before))
+        ignored = returning | alarms.resting(wiring, before, series)
+        new = [(k, total) for k, total in crossings if k not in before and not ignored[k]]
+        raised = alarms.raised_by(evidence, new) if new else {}
+        after = {k: alarm for k, alarm in before.items() if k not in ended} | raised
+        resting = alarms.resting(wiring, after, series)
+        outdated = alarms.recover(wiring, ended, after, series) if series and ended else set()
+        self._alarms = {k: alarm for k, alarm in after.items() if not resting[k] and k not in outdated}
+        spent = resting | returning
+        spent[[*crossed, *raised, *ended, *outdated]] = True
+        self._statistics.zero(spent)
+        return raised
 
     def _next_event(self, evidence: Evidence, raised: alarms.Alarms, dead: int | None) -> Event | None:
         """By the table above. `dead` is a channel whose loss has just ended an alarm."""
@@ -143,20 +153,19 @@ class Incidents:
         if incident is None or self.superseded:
             milder = incident is not None and incident.severity == "major" and spells[0].grade == MINOR
             # The grades that format 2 is given on loading must not change the name that it gave an incident.
-            self._lead = (
-                next(iter(raised.values())) if incident is None and evidence.wiring.added else spells[0].alarm
-            )
+            as_stored = incident is None and evidence.wiring.format_2
+            self._lead = next(iter(raised.values())) if as_stored else self._naming(spells)
             self._incident = summaries.raised(evidence, spells, self._lead, milder)
             self._milder, self.superseded = math.inf, None
             self._grades.announce()
             return self._incident
         was_major, major = incident.severity == "major", spells[0].grade >= MAJOR
         self._milder = min(self._milder, self.samples) if was_major and not major else math.inf
-        news = (
-            not all(spell.announced for spell in spells) and self.samples >= incident.sample + policy.gather
-        )
-        if major > was_major or news or self.samples >= self._milder + policy.settle:
-            spells[0].announced &= news  # so that something is in force for the next sample to raise
+        gathered = self.samples >= incident.sample + policy.gather
+        news = gathered and not all(spell.announced for spell in spells)
+        if news or (major and not was_major) or self.samples >= self._milder + policy.settle:
+            if not news:
+                spells[0].announced = False  # so that something is in force for the next sample to raise
             self.superseded = self._cleared(evidence, superseded=True)
         return self.superseded
 
@@ -165,6 +174,12 @@ class Incidents:
         spells = list(self._grades.in_force(self.samples).values())
         spells.sort(key=lambda spell: (-spell.grade, spell.announced, spell.alarm.fault is None))
         return spells[:1] + sorted(spells[1:], key=lambda spell: spell.announced)
+
+    def _naming(self, spells: list[Spell]) -> Alarm:
+        """The worst channel's alarm, unless that channel follows one with a known fault."""
+        needs = self._shared.wiring.needs[spells[0].alarm.detector]
+        known = (spell.alarm for spell in spells if spell.alarm.fault is not None and needs[spell.channel])
+        return next(known, spells[0].alarm)
 
     def _cleared(self, evidence: Evidence, **how: Any) -> Event:
         assert self._incident and self._lead

@@ -23,7 +23,7 @@ def raised(evidence: Evidence, spells: list[Spell], lead: Alarm, milder: bool = 
     findings = [Finding(evidence, spell.channel, spell.alarm) for spell in spells[:MOST_CHANNELS] if grades]
     summary = lead.change
     if findings:
-        summary = _by_channel(evidence, spells) if wiring.policy.by_channel else _as_one(findings)
+        summary = _by_channel(evidence, spells, lead) if wiring.policy.by_channel else _as_one(findings)
     return Event(
         "raised",
         lead.change,
@@ -78,7 +78,7 @@ def _as_one(findings: list[Finding]) -> str:
     return (first.in_words() if fitted else f"{first.alarm.change}: {first.now()}") + others
 
 
-def _by_channel(evidence: Evidence, spells: list[Spell]) -> str:
+def _by_channel(evidence: Evidence, spells: list[Spell], lead: Alarm) -> str:
     """The evidence of the first few channels, and the names of the next."""
     names, clauses, told = evidence.wiring.artifact.channels, list[str](), set[int]()
     for spell in spells:
@@ -96,4 +96,4 @@ def _by_channel(evidence: Evidence, spells: list[Spell]) -> str:
     if others := [names[spell.channel] for spell in spells if spell.channel not in told]:
         more = len(others) - _MOST_NAMED
         clauses.append(f"also in alarm: {', '.join(others[:_MOST_NAMED])}" + f" and {more} more" * (more > 0))
-    return f"{spells[0].alarm.change}: " * (spells[0].alarm.fault is not None) + "; ".join(clauses)
+    return ("" if lead.fault is None else f"{lead.change}: ") + "; ".join(clauses)

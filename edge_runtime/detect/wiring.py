@@ -19,6 +19,7 @@ class Wiring:
         self.artifact = artifact = migrated(stored)
         self.detectors, self.policy = artifact.detectors, artifact.policy or Policy()
         self.signals, self.added = signals_of(artifact), added_detectors(stored, artifact)
+        self.format_2 = stored.policy is None and stored.machine is not None
         self.blocks, self.grades = np.array([(each.block, each.grade) for each in self.detectors]).T
         # Detectors of many channels that stand for no known fault.
         self.joint = np.array([len(each.places) != 1 and each.pattern is None for each in self.detectors])

@@ -32,6 +32,12 @@ class Residuals(Stateful):
         self.doubts = np.zeros(1 + len(model.rates) if model else 1)  # as in `Causes`
         self.spreads, self.unfamiliar = self.spread[None], np.zeros(1, bool)
 
+    def widening(self) -> Array:
+        """The factor by which the doubts have raised each spread."""
+        model = self._machine.regression
+        added = product(self.doubts, model.widening) if model and model.widening is not None else 0.0
+        return np.fmax(self.spread / maximum(self.spread - added, SPREADS[0]), 1.0)
+
     def skip(self, samples: float) -> None:
         """Note that so many samples went by unseen."""
         self.before = np.full(len(self.before), np.nan)

@@ -44,7 +44,7 @@ class Rounding(Stateful):
         self.first = np.full(size, np.inf)  # the first reading, while it may be stuck; infinite before it
         self.repeats = np.zeros(size)  # the samples since each reading last changed
         self._repeat = slice(start := 2 * len(filter.origin) + size, start + size)
-        self.reconsider(np.ones(size, bool))
+        self.restart()
 
     def restore(self, state: dict) -> None:
         super().restore(state)
@@ -53,6 +53,11 @@ class Rounding(Stateful):
     def doubtful(self, repeats: int = 1000) -> list[int]:
         """The channels whose rounding has hidden all movement for so long that they may as well be frozen."""
         return np.flatnonzero((self.repeats > repeats) & (self.steps > 0)).tolist()
+
+    def restart(self) -> None:
+        """As before the first reading."""
+        self.first.fill(np.inf)
+        self.reconsider(np.ones(len(self.first), bool))
 
     def reconsider(self, channels: Flags) -> None:
         """Make every grid possible again for these channels."""

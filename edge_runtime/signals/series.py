@@ -45,6 +45,11 @@ class Series(Stateful):
         return self.residuals.spread if self.residuals else 1.0
 
     @property
+    def widening(self) -> Array:
+        """The factor by which doubt about the causes has raised each series' `spread`."""
+        return self.residuals.widening() if self.residuals else np.ones(len(self._filter.unit))
+
+    @property
     def unfamiliar(self) -> bool:
         """Whether the conditions at the latest sample are unlike any in the recording."""
         return bool(self.residuals and self.residuals.doubts[0] > 0)
@@ -68,13 +73,15 @@ class Series(Stateful):
         for timer in self.timers:
             timer.forget()
         if self.rounding:
-            self.rounding.reconsider(np.ones(len(self._unit), bool))
+            self.rounding.restart()
 
     def learn_offsets(self, time: float | None) -> None:
         """From the latest sample, while they are being learnt."""
         if self.offsets.learning:
-            deviations = (self.filtering.previous * self._filter.unit * self.spread)[: len(self._unit)]
-            if self.offsets.learn(deviations, self._in_alarm, time):  # a jump of an offset is no error
+            size = len(self._unit)
+            deviations = (self.filtering.previous * self._filter.unit * self.spread)[:size]
+            doubtful = self.widening[:size] > 1
+            if self.offsets.learn(deviations, self._in_alarm, doubtful, time):  # its jump is no error
                 self.filtering.predictor.skip(math.inf)
                 self.filtering.baseline.restart(np.ones(len(self._filter.unit), bool))
 

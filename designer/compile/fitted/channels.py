@@ -19,6 +19,7 @@ from edge_runtime.errors import CusumError
 DIRECTIONS = {1: "rise", -1: "fall"}
 
 _OUTLAST = HISTORY + 6  # samples in which a step has passed through a prediction's history
+PH = 64
 _EDITED = 1e-2  # the spec shows three digits of what was learnt
 _NOISELESS = 4  # the separation of the sets, in spreads, that is assumed of a channel without noise
 
@@ -49,6 +50,11 @@ class Watched:
             raise CusumError(f"{place}: any level outside the allowed range is major. Remove major.")
         if not watch.allowed and self.smallest <= self.wander:
             raise CusumError(f"{place}: wander is {watch.wander:g}. Add a smallest change that is larger.")
+        if not watch.allowed and self.major is not None and self.major <= self.wander:
+            raise CusumError(
+                f"{place}: major is {watch.major:g}, but the level may wander by "
+                f"{self.wander * self.unit:.3g} when all is well. Raise major above that."
+            )
         if watch.frozen_after and watch.frozen_after <= self.channel.repeats:
             raise CusumError(
                 f"{place}: frozen_after is {watch.frozen_after}, but the recording repeats a reading "
@@ -108,7 +114,7 @@ class Watched:
         learnt, sizes = series.learnt_pairs(sets.minor, sign), [self.channel.wander, self.channel.smallest]
         proposed = np.allclose([self.wander * self.unit, self.smallest * self.unit], sizes, _EDITED, 0)
         # What an older version proposed may be less than what is learnt now, and still holds.
-        kept = proposed and learnt[-1].changed <= self.smallest / 0.75
+        kept = proposed and learnt[-1].changed <= self.smallest / series.FINER
         return learnt if kept else series.chosen_pairs(learnt, self.wander, self.smallest)
 
     def major_pairs(self, sign: int) -> list[Pair]:
@@ -153,6 +159,9 @@ class Watched:
             if pairs := self.major_pairs(sign):
                 name = f"{self.name} {word}"
                 majors = series.majors(name, learnt.place("deviation", self.j), sign, pairs, learnt.tuning)
+                # In a machine that cycles, a shift may be major in only one of its phases.
+                phase = min(series.longest_phase(learnt, self.j), PH)
+                majors = [series.patient(each, phase) if each.grade == MAJOR else each for each in majors]
                 found[sign] = [series.for_whole_steps(each, learnt, self.j) for each in majors]
                 if limit := self.plain_limit(sign):
                     found[sign].append(replace(self._sharp_limit(name, sign, limit), plain=True))

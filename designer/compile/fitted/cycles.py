@@ -25,7 +25,8 @@ class Phase:
     channel: int
     word: str  # "run" or "rest"
     usual: float
-    longest: float
+    recorded: float  # the longest in the recording
+    longest: float  # the longest that is allowed
     overdue: Candidate
     trials: list[Trial]
 
@@ -51,7 +52,8 @@ def phases(watched: Watched, period: float | None) -> Iterator[Phase]:
         name, h = f"{watched.name} {word}s too long", np.array([_STEEP / limit])
         overdue = Candidate(name, [so_far], h, None, -_STEEP, lambda _: CAPPED, None, grade=MAJOR)
         trials = [_trial(watched, word, whole, sign) for sign in (1, -1) if whole in learnt.sets]
-        yield Phase(watched.j, word, usual, limit * usual, overdue, trials)
+        recorded = learnt.overdue[so_far] / learnt.tuning.overdue * usual
+        yield Phase(watched.j, word, usual, recorded, limit * usual, overdue, trials)
 
 
 def _trial(watched: Watched, word: str, signal: int, sign: int) -> Trial:

@@ -154,7 +154,7 @@ class KnownFaults:
 
         def words(size: float) -> str:
             louder = [
-                f"{name} is {1 + size * (ratio - 1):.2g} times as noisy"
+                f"{name} is {max(1 + size * (ratio - 1), 0):.2g} times as noisy"
                 for name, ratio in fault.noise.items()
             ]
             return _listed(["the correlations change as in the example"] * bool(fault.correlation) + louder)
@@ -207,7 +207,7 @@ class KnownFaults:
         candidate = problems.with_normal_drift(candidate, before * np.outer(spread[used], spread[used]))
         return Trial(
             fault.name,
-            lambda x: "its hardest case" + f", {x:.2g} times over" * (x > 1),
+            lambda x: "the nearest point of its set" + f", {x:.2g} times over" * (x > 1),
             [candidate],
             {},
             shifts,

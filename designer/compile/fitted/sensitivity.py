@@ -1,5 +1,6 @@
 """What size of change in each channel is found in what time, in the user's units."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -64,12 +65,15 @@ class ChannelTrials:
                 word: [end for end in ends if word not in gross or end[0] < gross[word][0][0] / 1.05]
                 for word, ends in found.items()
             }
+            # Nor is one that lies beyond the plain limit anyway.
+            limits = {DIRECTIONS[sign]: watched.plain_limit(sign) or math.inf for sign in watched.majors}
+            gross = {word: ends for word, ends in gross.items() if ends[0][0] < limits[word] * watched.unit}
             minor, major = _sizes(found, period), [*_sizes(gross, period), *self._plain_limits()]
         for phase in self.phases:
             longest, usual = span(phase.longest, period), span(phase.usual, period)
             major.append(f"a {phase.word} longer than {longest} (usually {usual})")
         if watched.frozen:
-            major.append(f"no change for {span(watched.watch.frozen_after or 0, period)}")
+            major.append(f"a reading that is frozen for {span(watched.watch.frozen_after or 0, period)}")
         text = " ".join(
             f"{word}: {'; '.join(parts)}." for word, parts in (("Minor", minor), ("Major", major)) if parts
         )

@@ -11,6 +11,8 @@ from designer.spec.learnt import Ladder, Learnt, Scale
 from designer.tuning import CAPPED, SEPARATION, Tuning
 from edge_runtime.artifact.model import MAJOR, MINOR
 
+FINER = 0.75  # a slower time scale is worth a detector only if it finds changes this many times as large
+
 
 class Pair(NamedTuple):
     """At one time scale and in one direction: where the normal set ends, and the changed one begins."""
@@ -29,11 +31,11 @@ class Pair(NamedTuple):
         return (self.normal + self.changed) / 2
 
 
-def learnt_pairs(ladder: Ladder, sign: int, finer: float = 0.75) -> list[Pair]:
-    """The fastest scale, and each slower one that decides at the share `finer` of the last, or nearer."""
+def learnt_pairs(ladder: Ladder, sign: int) -> list[Pair]:
+    """The fastest scale, and each slower one that finds a clearly smaller change than the last."""
     found: list[Pair] = []
     for pair in (Pair.beyond(scale, scale.edge(sign)) for scale in ladder):
-        if not found or pair.middle < finer * found[-1].middle:
+        if not found or pair.middle < FINER * found[-1].middle:
             found.append(pair)
     return found
 
@@ -127,7 +129,7 @@ def steps(
 ) -> list[Candidate]:
     """The minor candidates for a lasting shift, and one for a jump of `least`, which hands over to them."""
     tuning, fastest = learnt.tuning, pairs[0].scale
-    lasting, phase = shifts(names[0], series, sign, pairs, tuning), _longest_phase(learnt, series)
+    lasting, phase = shifts(names[0], series, sign, pairs, tuning), longest_phase(learnt, series)
     # A shift that is hardly larger than the level's own swings must not be cleared by one of them.
     swings = 2 * fastest.autocorrelation_time * (fastest.effective_size >= tuning.well_known and not phase)
     samples = max(min(max(swings, tuning.clear_soonest), tuning.clear_latest), phase)
@@ -141,7 +143,7 @@ def steps(
     return [*lasting, Errors(learnt, series).jump(names[1], sign, least, lasting[0])]
 
 
-def _longest_phase(learnt: Learnt, series: int, seldom: float = 4) -> float:
+def longest_phase(learnt: Learnt, series: int, seldom: float = 4) -> float:
     """The samples for which a fault may not show: a weak compressor looks well whenever it rests.
 
     So do the channels that follow it. A phase over `seldom` times the other, as of a standby pump, is too

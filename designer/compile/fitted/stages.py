@@ -3,6 +3,7 @@
 spec + learnt sets ─ the designer → candidates ─ held-out signals → thresholds → detectors, delays
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -25,10 +26,11 @@ from designer.compile.fitted.known_signs import known_signs
 from designer.compile.fitted.opening import open_fitted
 from designer.compile.fitted.relations import relations
 from designer.compile.fitted.sensitivity import ChannelTrials
-from designer.design import Design
+from designer.design import Design, span
 from designer.progress import stage
 from designer.spec.fitted import FittedSpec, clauses, parse_condition
 from designer.spec.learnt import Learnt
+from designer.spec.validation import shown
 from edge_runtime.artifact.model import Artifact, Detector, Guarantee
 from edge_runtime.artifact.policy import Policy
 from edge_runtime.errors import CusumError
@@ -86,7 +88,7 @@ def design_fitted(spec: FittedSpec, learnt: Learnt, folder: Path) -> Design:
             delays += map(stopwatch.expected_delay, channel.trials())
             sensitivities.append(channel.sensitivity(stopwatch, period))
         delays += map(stopwatch.expected_delay, joint)
-    notes = (*_notes(spec, artifact, watched), support(learnt.samples, arl, period))
+    notes = (*_notes(spec, artifact, channels), support(learnt.samples, arl, period))
     return Design(artifact, tuple(delays), _RESTS_ON, notes, tuple(sensitivities))
 
 
@@ -160,16 +162,29 @@ def _artifact(spec: FittedSpec, learnt: Learnt, arl: float, detectors: tuple[Det
     )
 
 
-def _notes(spec: FittedSpec, artifact: Artifact, watched: list[Watched]) -> Iterator[str]:
+def _notes(spec: FittedSpec, artifact: Artifact, channels: list[ChannelTrials]) -> Iterator[str]:
+    yield "Times are averages, for a sudden step. A slow creep may go further before it is found."
+    for fault in spec.change:
+        signs = [f"{name} is frozen" for name in fault.frozen]
+        for word, ratios in (("runs", fault.runs), ("rests", fault.rests)):
+            signs += [f"{name} {word} too long" for name, ratio in ratios.items() if ratio == math.inf]
+        if signs:
+            yield f"An alarm is named {shown(fault.name)} when {' or '.join(signs)}."
+    for each in channels:
+        for phase in (phase for phase in each.phases if phase.longest < phase.recorded):
+            yield (
+                f"The recording has a {phase.word} of {span(phase.recorded, spec.sample_period)} in "
+                f"{each.watched.name}, so the promise does not hold with this longest_{phase.word}. Raise it."
+            )
     if artifact.given:
         yield (
-            f"Those sizes are for typical conditions. The further {', '.join(artifact.given)} is from "
+            f"The sizes are for typical conditions. The further {', '.join(artifact.given)} is from "
             "anything in the recording, the larger a change must be. The limits on any level always hold."
         )
     if spec.when:
         condition = " and ".join(clauses(spec.when))
         yield f"Samples count only while {condition}. At other times nothing is watched."
-    for channel in (channel for channel in watched if channel.watch.allowed):
+    for channel in (each.watched for each in channels if each.watched.watch.allowed):
         readings = channel.learnt.held_out[:, channel.learnt.place("reading", channel.j)]
         outside = [np.mean(sign * readings > pair.normal) for sign in (1, -1) for pair in channel.pairs(sign)]
         if sum(outside) > 0.01:

@@ -60,6 +60,18 @@ def test_the_user_moves_the_line_between_minor_and_major(tmp_path, major, by, se
     assert found[-1].severity == severity
 
 
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"major": {"pressure": 0.1}}, "may wander by"),
+        ({"major": {"flow": 2}, "given": ["flow"]}, "is given"),
+    ],
+)
+def test_a_major_size_that_cannot_hold_is_refused(tmp_path, options, message):
+    with pytest.raises(CusumError, match=message):
+        fitted(tmp_path, pump(0), **options)
+
+
 def test_an_alarm_is_named_for_the_example_that_it_resembles(tmp_path):
     def faults(seed):
         X, noise = pump(seed, 2000), np.random.default_rng(seed + 99).normal(0, 2, 600)

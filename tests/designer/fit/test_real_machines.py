@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from designer.compile import compile_spec
 from designer.replay import replay
 from edge_runtime import Monitor
+from tests.designer.fit.machines import edit
 from tests.plants import (
     duty,
     events,
@@ -108,8 +110,22 @@ def test_a_phase_that_does_not_end_is_an_alarm_in_seconds(on, usual):
     start = np.flatnonzero(np.diff(cycles) == 2 * on - 1)[-1] + 1
     (raised,) = events(shared(fridge).artifact, fridge(1, on=np.append(cycles[:start], np.full(400, on))))
     assert usual < raised.sample - start < 4 * usual
+    assert raised.readings["power"]["unit"] == "s"
     assert raised.readings["power"]["value"] == pytest.approx(60 * (raised.sample - start), abs=60)
     assert raised.readings["power"]["expected"] == pytest.approx(60 * usual, rel=0.15)
+
+
+def test_a_longest_run_that_the_recording_breaks_is_pointed_out(tmp_path):
+    spec = shared(fridge).copy(tmp_path)
+    edit(spec, "power = { ", 'power = { longest_run = "10min", ')
+    assert "does not hold with this longest_run" in " ".join(compile_spec(spec).notes)
+
+
+def test_replay_says_that_a_sensor_died(tmp_path):
+    table = steady(1, 1000)
+    table.loc[400:, "flow"] = np.nan
+    notes = replay(shared(steady).artifact, write(tmp_path / "dies.csv", table)).notes
+    assert '"flow" is missing in rows 401 to 1,000' in " ".join(notes)
 
 
 def test_runs_that_are_all_longer_are_one_incident():

@@ -7,7 +7,7 @@ import pytest
 from designer.demo import pump as demo
 from edge_runtime import Monitor
 from tests.designer.fit.machines import slow
-from tests.plants import duty, events, fitted, follow, fridge, lagged, moved, pump, shared, steady, times
+from tests.plants import duty, events, fitted, fridge, lagged, moved, pump, shared, steady, times
 
 
 def story(found):
@@ -157,12 +157,12 @@ def test_a_rest_that_the_recording_cuts_off_shows_that_rests_can_last_so_long():
     assert events(fitted(office(0, 7)).artifact, office(1, 21)) == []
 
 
-def test_a_reset_moves_the_sets_and_the_plain_limits_but_not_an_allowed_range():
-    artifact = fitted(steady(0), allow={"amps": (4, 6)}).artifact
-    repaired = moved(steady(1, 3000), 0, temp=30, amps=3)
-    monitor = follow(artifact, repaired[:100])[0]
-    assert set(monitor.reset().channels) == {"temp", "amps"}
-    found = monitor.update_many(repaired[100:].to_numpy())
-    assert {name for event in found for name in event.channels} == {"amps"}
-    # The old level is now the fault.
-    assert monitor.update_many(moved(steady(2, 20), 0, amps=3).to_numpy())[-1].grades["temp"] > 1
+@pytest.mark.parametrize("gap", [10, 30, 1440])
+def test_the_warm_up_after_a_gap_clears_no_fault(gap):
+    table = moved(pump(1, 1200 + gap), 300, bearing=7).assign(time=times(1200 + gap))
+    assert story(events(shared(pump).artifact, table.drop(range(600, 600 + gap)))) == ["major"]
+
+
+def test_unfamiliar_conditions_clear_no_fault():
+    table = pd.concat([pump(1, 600), pump(2, 300, speeds=(56, 58)), pump(3, 300)], ignore_index=True)
+    assert set(story(events(shared(pump).artifact, moved(table, 300, flow=-10)))) == {"major"}

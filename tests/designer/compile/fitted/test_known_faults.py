@@ -112,6 +112,18 @@ def test_a_fault_of_any_kind_is_taught_once_and_named_the_next_time(kind):
     assert events(artifact, machine(5)) == []
 
 
+def test_the_recovery_in_an_example_is_no_part_of_the_fault():
+    example = cycling(600, lambda rng: np.repeat([1.0, 0.0], 300))
+    result = fitted(fridge(0), {"relay": example(1)})
+    assert 'An alarm is named "relay" when power runs too long.' in result.design.notes
+    assert events(result.artifact, KINDS["never starts"][1](2))[0].change == "power rests too long"
+
+
+def test_a_shift_is_not_taken_for_less_noise_where_the_tolerance_exceeds_the_noise():
+    result = fitted(pump(0), {"belt": moved(pump(1, 600), 300, flow=-4, power=-1)}, given=["speed"])
+    assert "noise = {" not in result.spec.read_text()
+
+
 def with_change(folder, text):
     spec = shared(steady).copy(folder)
     spec.write_text(f'{spec.read_text()}\n[[change]]\nname = "mine"\n{text}\n')
