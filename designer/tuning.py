@@ -107,7 +107,9 @@ class Tuning:
     # A minor alarm clears after two autocorrelation times of normal samples, but within these limits.
     clear_soonest: float = 6
     clear_latest: float = 100
-    # The same for noise and jumps, whose own swings say nothing of the fault.
+    # The longest that a major alarm waits, in a machine that cycles, for the phase that showed its fault.
+    clear_major: float = 64
+    # The samples for noise and jumps, whose own swings say nothing of the fault.
     clear_quickly: float = 16
     # A fault that shows only by day pauses for a night. Longer pauses, in seconds, are no flapping.
     longest_pause: float = 86_400

@@ -40,11 +40,6 @@ class Filter:
         return np.array([np.flatnonzero(column).max(initial=0) + 1 for column in self.taps.T])
 
     @cached_property
-    def ones(self) -> Array:
-        """On arrays this small, a dot product with ones is several times as fast as `sum`."""
-        return np.ones(len(self.taps))
-
-    @cached_property
     def links(self) -> Array | None:
         """The matrix from the levels of the sample before, and then of this one, to the relations."""
         size = len(self.origin)

@@ -19,7 +19,6 @@ from edge_runtime.errors import CusumError
 DIRECTIONS = {1: "rise", -1: "fall"}
 
 _OUTLAST = HISTORY + 6  # samples in which a step has passed through a prediction's history
-PH = 64
 _EDITED = 1e-2  # the spec shows three digits of what was learnt
 _NOISELESS = 4  # the separation of the sets, in spreads, that is assumed of a channel without noise
 
@@ -160,7 +159,7 @@ class Watched:
                 name = f"{self.name} {word}"
                 majors = series.majors(name, learnt.place("deviation", self.j), sign, pairs, learnt.tuning)
                 # In a machine that cycles, a shift may be major in only one of its phases.
-                phase = min(series.longest_phase(learnt, self.j), PH)
+                phase = min(series.longest_phase(learnt, self.j), learnt.tuning.clear_major)
                 majors = [series.patient(each, phase) if each.grade == MAJOR else each for each in majors]
                 found[sign] = [series.for_whole_steps(each, learnt, self.j) for each in majors]
                 if limit := self.plain_limit(sign):

@@ -66,6 +66,22 @@ def test_an_open_incident_of_a_fitted_artifact_survives_an_upgrade(simulate, cap
     assert "corrupt" not in capsys.readouterr().err
 
 
+def test_a_store_of_version_3_keeps_its_incident_and_the_offsets_of_a_reset(rig):
+    """After a reset, the service took samples 201 to 330 with flow up by 8, the last 30 with outlet up."""
+    stored = FIXTURE.with_name("v3")
+    shutil.copytree(FIXTURE.with_name("state-v3"), rig.state_dir)
+    shutil.copy(stored / "pump.cusum", rig.folder)
+    rig.start()
+    assert rig.state(samples=131)["summary"].startswith("outlet")
+    channels, rows = load(stored / "pump.cusum").channels, np.loadtxt(stored / "samples.csv", delimiter=",")
+    rows[:, channels.index("flow")] += 8
+    rig.send(
+        *(dict(zip(channels, rows[n].tolist(), strict=True), time=1772359200 + n) for n in range(330, 470))
+    )
+    rig.state(samples=271, state="ok")
+    assert not any("flow" in event["channels"] for event in rig.client.payloads(ALARM))
+
+
 def test_an_open_incident_of_format_2_keeps_its_id_over_an_upgrade(rig):
     """The release with format 2 left the store, after the first 130 samples, and published raised.json."""
     stored, left = FIXTURE.with_name("v2"), FIXTURE.with_name("state-v2-format-2")
