@@ -17,8 +17,8 @@ from edge_runtime.service.store import FILE_NAME, stored_keys
 _TIMEOUT = 20.0
 _CAUTION = (
     " A fitted artifact takes the levels that come next as normal, also after a restart or a deploy. So a"
-    " fault that is still there may raise no further alarm. Reset again if the machine is not yet"
-    " repaired, running and settled."
+    " fault that is still there may raise no further alarm. If so, reset again after the repair, once the"
+    " machine runs and has settled."
 )
 
 
