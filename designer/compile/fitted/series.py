@@ -130,8 +130,9 @@ def steps(
     """The minor candidates for a lasting shift, and one for a jump of `least`, which hands over to them."""
     tuning, fastest = learnt.tuning, pairs[0].scale
     lasting, phase = shifts(names[0], series, sign, pairs, tuning), longest_phase(learnt, series)
-    # A shift that is hardly larger than the level's own swings must not be cleared by one of them.
-    swings = 2 * fastest.autocorrelation_time * (fastest.effective_size >= tuning.well_known and not phase)
+    # A shift that is hardly larger than the level's own swings must not be cleared by one of them. Their
+    # length is known only for a level that has settled.
+    swings = 2 * fastest.autocorrelation_time if fastest.effective_size >= tuning.settled and not phase else 0
     samples = max(min(max(swings, tuning.clear_soonest), tuning.clear_latest), phase)
     lasting = [for_whole_steps(patient(each, samples), learnt, series) for each in lasting]
     if not (noise := learnt.noises.get(learnt.place("error", series))):
