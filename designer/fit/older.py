@@ -20,7 +20,6 @@ from designer.tuning import Tuning
 # Those versions allowed less for errors, for wander and for a long run. A spec keeps that sensitivity.
 _AS_BEFORE = Tuning(
     well_known=50,
-    settled=32,
     tightest=0.03,
     relation_error=0.15,
     margin=1.3,

@@ -105,22 +105,22 @@ def cleared(evidence: Evidence, alarms: Alarms, crossed: Iterable[int]) -> set[i
 
 
 def leaving_with(evidence: Evidence, alarms: Alarms, ended: set[int]) -> set[int]:
-    """The lower alarms that are on their way out, in a channel whose higher, fast alarm has `ended`.
+    """The lower alarms that have been clearing along with a higher, fast one of their channel that `ended`.
 
     Alone they would clear slowly, so as not to flap. But this level has come from far off, so it will not.
     """
     wiring = evidence.wiring
-    back = {
-        (alarms[k].channels[0], wiring.grades[k])
-        for k in ended
-        if wiring.lasting[k] and wiring.blocks[k] == 1 and wiring.policy.by_channel
-    }
-    leaving = (evidence.statistics.shares() > 0) | wiring.of_errors
+    fast = [k for k in ended if wiring.lasting[k] and wiring.blocks[k] == 1 and wiring.policy.by_channel]
+    if not fast:
+        return set()
+    # For how many samples each has been gathering evidence that all is well.
+    ages = (evidence.sample + 1 - evidence.starts[0]) * (evidence.statistics.shares() > 0)
     return {
         k
         for k, alarm in alarms.items()
-        for channel, grade in back
-        if leaving[k] and alarm.channels == [channel] and wiring.grades[k] < grade
+        for higher in fast
+        if alarm.channels == alarms[higher].channels[:1] and wiring.grades[k] < wiring.grades[higher]
+        if wiring.of_errors[k] or (ages[k] > 0 and 2 * ages[k] >= ages[higher])
     }
 
 

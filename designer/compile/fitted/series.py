@@ -70,13 +70,16 @@ def patient(candidate: Candidate, samples: float) -> Candidate:
 def for_whole_steps(candidate: Candidate, learnt: Learnt, series: int, steps: float = 32) -> Candidate:
     """A mean that is a tenth of the readings' least step shows in only one of ten, as with rare counts.
 
-    So the alarm waits for as long as it would take to see that many `steps`.
+    So the alarm waits for as long as it would take to see that many `steps`. With so many readings, a fast
+    detector can also ask for a level nearer to normal, which a slower one would not report again.
     """
     if series >= len(learnt.channels):
         return candidate
     decided = -candidate.offset / abs(candidate.h[0]) * learnt.filter.unit[series]
     between = learnt.machine.step[series] / decided
-    return patient(candidate, min(steps * between, learnt.tuning.clear_latest)) if between > 1 else candidate
+    if between > 1 and candidate.block == 1:
+        candidate = replace(candidate, clear_point=candidate.clear_point / between)
+    return patient(candidate, min(steps * between, learnt.tuning.clear_latest))
 
 
 def majors(name: str, signal: int, sign: int, pairs: list[Pair], tuning: Tuning) -> list[Candidate]:

@@ -120,12 +120,13 @@ def test_a_frozen_sensor_that_moves_again_does_not_hide_the_next_fault():
     assert raised == [("temp frozen", ["temp"]), ("flow fall", ["flow"])]
 
 
-@pytest.mark.parametrize("seed", range(1, 5))
-def test_rare_counts_that_become_common_stay_raised(seed):
-    healthy = pd.DataFrame({"trips": np.random.default_rng(0).poisson(0.01, 10_080)})
-    live = pd.DataFrame({"trips": np.random.default_rng(seed).poisson(0.4, 5000)})
-    found = events(fitted(healthy).artifact, live)
-    assert found and "cleared" not in story(found)
+@pytest.mark.parametrize(("seed", "rare", "common"), [(0, 0.01, 0.4), (1, 0.01, 0.4), (2, 0.3, 3)])
+def test_rare_counts_that_become_common_stay_raised_until_they_are_rare_again(seed, rare, common):
+    rng = np.random.default_rng(seed)
+    artifact = fitted(pd.DataFrame({"trips": rng.poisson(rare, 10_080)})).artifact
+    for _ in range(4):
+        found = events(artifact, pd.DataFrame({"trips": rng.poisson(np.repeat([common, rare], 4000))}))
+        assert story(found).count("cleared") == 1 and 4000 < found[-1].sample < 6000
 
 
 @pytest.mark.parametrize("seed", range(1, 5))
