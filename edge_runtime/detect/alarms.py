@@ -104,10 +104,11 @@ def cleared(evidence: Evidence, alarms: Alarms, crossed: Iterable[int]) -> set[i
     return found
 
 
-def leaving_with(evidence: Evidence, alarms: Alarms, ended: set[int]) -> set[int]:
+def leaving_with(evidence: Evidence, alarms: Alarms, ended: set[int], slack: int = 24) -> set[int]:
     """The lower alarms that have been clearing along with a higher, fast one of their channel that `ended`.
 
     Alone they would clear slowly, so as not to flap. But this level has come from far off, so it will not.
+    They may have begun to clear up to `slack` samples after the higher one.
     """
     wiring = evidence.wiring
     fast = [k for k in ended if wiring.lasting[k] and wiring.blocks[k] == 1 and wiring.policy.by_channel]
@@ -120,7 +121,7 @@ def leaving_with(evidence: Evidence, alarms: Alarms, ended: set[int]) -> set[int
         for k, alarm in alarms.items()
         for higher in fast
         if alarm.channels == alarms[higher].channels[:1] and wiring.grades[k] < wiring.grades[higher]
-        if wiring.of_errors[k] or (ages[k] > 0 and 2 * ages[k] >= ages[higher])
+        if wiring.of_errors[k] or (ages[k] > 0 and ages[k] + slack >= ages[higher])
     }
 
 
