@@ -151,6 +151,12 @@ def _by_row(event: Event, recording: Recording) -> Event:
     return replace(event, sample=sample, onset_sample=onset)
 
 
+def _longest(flags: np.ndarray) -> list[int]:
+    """The start of the longest stretch of true flags, and the place after its end. Zeros if there is none."""
+    found = runs(flags)
+    return found[np.diff(found).argmax()].tolist() if len(found) else [0, 0]
+
+
 def _mismatches(artifact: Artifact, recording: Recording) -> Iterator[str]:
     found, expected = recording.period, artifact.sample_period
     if found and expected and not 1 / _SAME_PERIOD < found / expected < _SAME_PERIOD:
@@ -164,8 +170,7 @@ def _mismatches(artifact: Artifact, recording: Recording) -> Iterator[str]:
         verb = "is" if len(names) == 1 else "are"
         yield f"{quote_all(names)} {verb} always missing, which blinds the detectors that need it."
     for name, column in zip(artifact.channels, recording.values.T, strict=True):
-        gaps = runs(np.isnan(column)).tolist()
-        start, stop = max(gaps, key=lambda ends: ends[1] - ends[0], default=(0, 0))
+        start, stop = _longest(np.isnan(column))
         if max(Policy.dead, len(column) / 20) < stop - start < len(column):
             yield (
                 f"{quote_all([name])} is missing in rows {recording.rows[start]:,} to "
@@ -185,7 +190,7 @@ def _skipped(artifact: Artifact, recording: Recording) -> Iterator[str]:
 
 def _unfamiliar(artifact: Artifact, recording: Recording, trace: Trace) -> Iterator[str]:
     if samples := np.count_nonzero(trace.unfamiliar):
-        start, stop = max(runs(trace.unfamiliar).tolist(), key=lambda ends: ends[1] - ends[0])
+        start, stop = _longest(trace.unfamiliar)
         yield (
             f"In {count(samples, 'sample')}, {samples / len(trace.unfamiliar):.1%} of all, conditions are "
             f"unfamiliar: the healthy recording never showed such values of {quote_all(artifact.given)}. "

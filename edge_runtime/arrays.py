@@ -81,10 +81,10 @@ def _block_limits(reach: bytes, rows: int) -> tuple[Array, Array]:
     return -high, high
 
 
-def runs(flags: Flags) -> tuple[Indices, Indices, Indices]:
+def column_runs(flags: Flags) -> tuple[Indices, Indices, Indices]:
     """The column, the first row and the row after the last, of each run of set flags down a column.
 
-    >>> [each.tolist() for each in runs(np.array([[True], [False], [True], [True]]))]
+    >>> [each.tolist() for each in column_runs(np.array([[True], [False], [True], [True]]))]
     [[0, 0], [0, 2], [1, 4]]
     """
     padded = np.zeros((flags.shape[1], len(flags) + 2), bool)
@@ -96,7 +96,7 @@ def runs(flags: Flags) -> tuple[Indices, Indices, Indices]:
 def fill_forward(table: Array) -> Array:
     """Each NaN replaced by the last number above it, if there is one."""
     missing, filled = np.isnan(table), table.copy()
-    columns, starts, stops = runs(missing)
+    columns, starts, stops = column_runs(missing)
     filled.T[missing.T] = table[np.maximum(starts - 1, 0), columns].repeat(stops - starts)
     return filled
 

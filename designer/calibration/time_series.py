@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from edge_runtime.arrays import Array
+from edge_runtime.arrays import Array, column_runs
 
 _LONGEST = 1 << 16  # a longer series is averaged in blocks before its slow behaviour is studied
 _BATCHES = 8
@@ -68,7 +68,7 @@ def otsu_split(ordered: Array) -> int:
 
 def runs(flags: np.ndarray) -> np.ndarray:
     """A row for each stretch of true flags: its start, and the place after its end."""
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+    return np.column_stack(column_runs(flags[:, None])[1:])
 
 
 def longest_run(flags: np.ndarray) -> int:

@@ -5,6 +5,7 @@ from datetime import tzinfo
 
 import numpy as np
 
+from designer.calibration.time_series import runs
 from designer.recordings import Recording
 from designer.replay import Replay
 from designer.report import axes
@@ -54,7 +55,7 @@ def history(replay: Replay, zone: tzinfo) -> History:
         return float(places[recording.place(event.sample, event.time) if event else -1])
 
     takeovers = [cleared for _, cleared in incidents if cleared and cleared.superseded]
-    unfamiliar = np.flatnonzero(np.diff(replay.unfamiliar, prepend=False, append=False)).reshape(-1, 2)
+    unfamiliar = runs(replay.unfamiliar)
     unfamiliar[:, 1] -= 1  # each stretch's first and last row
     marks = {
         "unfamiliar": bands(places[unfamiliar]),

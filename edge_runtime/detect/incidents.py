@@ -115,9 +115,8 @@ class Incidents:
         raised = self._update_alarms(evidence, crossings, set(blinded))
         self._grades.update(self.samples, alarms.by_grade(wiring, self._alarms, raised))
         event = self._next_event(evidence, raised, next(iter(blinded.values()), None))
-        if self._restart and event:
-            self._statistics.zero(np.ones(len(wiring.detectors), bool))
         if self._restart:
+            self._statistics.zero(np.full(len(wiring.detectors), bool(event)))
             self._alarms, self._grades, self._incident = {}, Grades(wiring.policy), None
         if series and self._stages and not self._stages.paused:
             series.learn_offsets(evidence.time)

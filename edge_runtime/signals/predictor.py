@@ -14,7 +14,7 @@ import numpy as np
 from numpy import absolute, isnan, less_equal, multiply, putmask, subtract
 from numpy.lib.stride_tricks import sliding_window_view
 
-from edge_runtime.arrays import NAN, ONE, ZERO, Array, Flags, fill_forward, runs
+from edge_runtime.arrays import NAN, ONE, ZERO, Array, Flags, column_runs, fill_forward
 from edge_runtime.artifact.filter import Filter
 from edge_runtime.signals.stateful import Stateful
 
@@ -114,7 +114,7 @@ class Predictor(Stateful):
         early = gaps[: int(self._refill.max())]
         early[:] = self.gap * (self.muted > np.arange(1, len(early) + 1)[:, None])
         self.muted -= len(gaps)
-        series, starts, stops = runs(absent)
+        series, starts, stops = column_runs(absent)
         lengths = stops - starts + self.missed[series] * (starts == 0)
         self.missed.fill(0)
         self.missed[series[stops == len(gaps)]] = lengths[stops == len(gaps)]
